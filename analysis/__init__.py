@@ -1,0 +1,1 @@
+"""From a run directory to times, a verdict and a report."""

@@ -1,0 +1,1 @@
+"""Controller kinds: one folder each, behind the protocol in `controllers.protocol`."""

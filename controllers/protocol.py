@@ -1,0 +1,97 @@
+"""What the harness asks of a controller kind."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from testbed.tools import Tool
+
+if TYPE_CHECKING:
+    from testbed.control_network import ControlNetwork
+    from testbed.network import Network
+
+
+@dataclass(frozen=True)
+class Leadership:
+    """The Raft group's leader, None during an election, and its term."""
+
+    leader: str | None
+    term: int
+
+
+@dataclass(frozen=True)
+class ClusterContext:
+    """What a cluster is given by the lab that it runs in."""
+
+    # Its `members` are the users' names, in order. They are any text, so name files and
+    # processes by position. `attach` connects a member's namespace; `address` is its IP address.
+    control: "ControlNetwork"
+    # The longest one-way delay between members that the run will set, for Raft's timers.
+    longest_delay_ms: float
+    # What `ControllerKind.prepare` returned.
+    settings: Mapping[str, str]
+    # An empty directory in memory that goes with the lab.
+    scratch: Path
+    # Creates a log of this name in the run directory, owned by the user. Append to it.
+    log_file: Callable[[str], Path]
+    progress: Callable[[str], None]
+
+
+class Cluster(Protocol):
+    """A cluster inside a lab. Every method has a deadline, and raises LabError on failure."""
+
+    def start(self) -> None:
+        """Boot with empty state; return once there is a leader and switches may connect."""
+
+    def stop(self) -> None:
+        """End every member. It is safe after a failed `start`, and `start` may follow."""
+
+    def move_leader(self, member: str) -> None:
+        """Return once `member` leads."""
+
+    def leadership(self) -> Leadership:
+        """Ask the cluster who leads now."""
+
+    def adopt(self, network: "Network", masters: Mapping[int, str]) -> None:
+        """Connect a network's switches; return once each has its master and can send it packets.
+
+        It is called for each new network, and again after a restart.
+        """
+
+    def masters(self) -> Mapping[int, str]:
+        """Read back each switch's master. A switch without one is left out."""
+
+    def reset(self) -> None:
+        """Forget every host. The harness empties the switches' tables itself."""
+
+    def versions(self) -> Mapping[str, str]:
+        """The software that is running, for the manifest."""
+
+
+class ControllerKind(Protocol):
+    """A kind of controller. Importing its module must need neither root nor Linux."""
+
+    @property
+    def tools(self) -> Sequence[Tool]:
+        """The system programs that it needs beyond the lab's own."""
+
+    @property
+    def boot_s(self) -> float:
+        """Roughly how long `start` takes, for the dry run's estimate."""
+
+    @property
+    def warm_up_updates(self) -> int:
+        """How many updates a new cluster must commit before its times are steady."""
+
+    def prepare(
+        self, members: int, options: Mapping[str, str], progress: Callable[[str], None]
+    ) -> Mapping[str, str]:
+        """Check and fetch what a cluster needs, and return the settings for its context.
+
+        It runs as the user, outside the lab, before anything starts. `options` holds the
+        controller's command-line options that were given; refuse others with InputError.
+        """
+
+    def cluster(self, context: ClusterContext) -> Cluster:
+        """A cluster that has not started yet."""

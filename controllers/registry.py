@@ -1,0 +1,34 @@
+"""The controller kinds by name: the built-in ones, and those that other packages register."""
+
+from importlib.metadata import EntryPoint, entry_points
+
+from controllers.protocol import ControllerKind
+from topologies.errors import InputError, suggest
+
+_GROUP = "quorumlab.controllers"
+_BUILT_IN = {"ryu": "controllers.ryu.kind:RyuKind"}
+
+
+def _entries() -> dict[str, EntryPoint]:
+    entries = {name: EntryPoint(name, target, _GROUP) for name, target in _BUILT_IN.items()}
+    for entry in entry_points(group=_GROUP):
+        entries.setdefault(entry.name, entry)
+    return entries
+
+
+def kind_names() -> list[str]:
+    return list(_entries())
+
+
+def find_kind(name: str) -> ControllerKind:
+    entries = _entries()
+    if name not in entries:
+        raise InputError(f"Unknown controller {name!r}. {suggest(name, entries)}")
+    try:
+        kind: ControllerKind = entries[name].load()()
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"The controller {name!r} ({entries[name].value}) cannot be loaded: {error}. "
+            "Reinstall the package that provides it."
+        ) from None
+    return kind

@@ -1,0 +1,1 @@
+"""The embedded controller: os-ken members that share their state through etcd."""

@@ -1,0 +1,162 @@
+"""Starts and steers the members: an os-ken process and an etcd member in each namespace."""
+
+import math
+import os
+import shutil
+import socket
+import sys
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from typing import Any
+
+from controllers.protocol import ClusterContext, Leadership
+from controllers.ryu.member import ADMIN_PORT
+from controllers.ryu.store import ETCD_PORT, ROOT, prefix_range
+from testbed import http
+from testbed.control_network import OPENFLOW_PORT
+from testbed.network import Network
+from testbed.processes import Daemon, log_tail
+from testbed.waiting import wait_for
+
+_PEER_PORT = 2380
+_DEADLINE_S = 180
+
+
+class RyuCluster:
+    def __init__(self, context: ClusterContext) -> None:
+        self._context = context
+        self._control = context.control
+        self._members = context.control.members
+        self._daemons: list[Daemon] = []
+        self._by_etcd_id: dict[str, str] = {}
+        self._wanted: Mapping[int, str] = {}
+
+    def start(self) -> None:
+        for member in self._members:
+            self._spawn(member, "etcd", self._etcd_arguments(member))
+        self._wait("etcd to elect a leader", self._all_know_a_leader)
+        for member in self._members:
+            self._spawn(member, "ryu", [sys.executable, "-P", "-m", "controllers.ryu.member"])
+        self._wait("os-ken to listen", lambda: all(map(self._is_listening, self._members)))
+
+    def stop(self) -> None:
+        while self._daemons:
+            self._daemons.pop().stop()
+        shutil.rmtree(self._context.scratch / "etcd", ignore_errors=True)
+
+    def move_leader(self, member: str) -> None:
+        target = self._status(member)["header"]["member_id"]
+
+        def leads() -> bool:
+            leader = self.leadership().leader
+            if leader not in (None, member):
+                self._etcd(leader, "maintenance/transfer-leadership", {"targetID": target})
+            return all(self._status(other).get("leader") == target for other in self._members)
+
+        self._wait(f"{member} to become the leader", leads)
+
+    def leadership(self) -> Leadership:
+        self._check()
+        # A member that was cut off still names the old leader, so believe the latest term.
+        latest = max(map(self._status, self._members), key=lambda status: int(status["raftTerm"]))
+        return Leadership(self._by_etcd_id.get(latest.get("leader", "")), int(latest["raftTerm"]))
+
+    def adopt(self, network: Network, masters: Mapping[int, str]) -> None:
+        self._wanted = masters
+        wiring = network.wiring.for_application()
+        for member in self._members:
+            mine = [switch for switch, master in masters.items() if master == member]
+            self._admin(member, {"wiring": wiring, "mine": mine})
+        network.connect(dict.fromkeys(masters, self._members))
+
+        def roles_confirmed() -> bool:
+            return all(
+                self._roles(member) == {s: master == member for s, master in masters.items()}
+                for member in self._members
+            )
+
+        self._wait("every switch to confirm its members' roles", roles_confirmed)
+
+    def masters(self) -> Mapping[int, str]:
+        self._check()
+        found: dict[int, str] = {}
+        # A switch has one master at most, so the distant standbys seldom need asking.
+        for member in sorted(self._members, key=lambda name: name not in self._wanted.values()):
+            if len(found) < len(self._wanted):
+                found |= {switch: member for switch, mine in self._roles(member).items() if mine}
+        return found
+
+    def reset(self) -> None:
+        member = self.leadership().leader or self._members[0]
+        self._etcd(member, "kv/deleterange", prefix_range(ROOT))
+
+    def versions(self) -> Mapping[str, str]:
+        return {"os-ken": version("os-ken"), "etcd": self._status(self._members[0])["version"]}
+
+    def _name(self, member: str) -> str:
+        return f"member-{self._members.index(member) + 1}"
+
+    def _etcd_arguments(self, member: str) -> list[str]:
+        urls = {m: f"http://{self._control.address(m)}:{_PEER_PORT}" for m in self._members}
+        heartbeat_ms = max(200, math.ceil(3 * self._context.longest_delay_ms))
+        return [
+            "etcd",
+            f"--name={self._name(member)}",
+            f"--data-dir={self._context.scratch / 'etcd' / self._name(member)}",
+            f"--listen-peer-urls={urls[member]}",
+            f"--initial-advertise-peer-urls={urls[member]}",
+            f"--initial-cluster={','.join(f'{self._name(m)}={url}' for m, url in urls.items())}",
+            f"--listen-client-urls=http://127.0.0.1:{ETCD_PORT}",
+            f"--advertise-client-urls=http://127.0.0.1:{ETCD_PORT}",
+            f"--heartbeat-interval={heartbeat_ms}",
+            f"--election-timeout={10 * heartbeat_ms}",
+            "--logger=zap",
+        ]
+
+    def _spawn(self, member: str, program: str, arguments: list[str]) -> None:
+        log = self._context.log_file(f"{self._name(member)}-{program}.log")
+        # Nothing else of the user's: etcd obeys ETCD_* variables, and proxies if they are set.
+        environment = {"PATH": os.environ["PATH"], "PYTHONDONTWRITEBYTECODE": "1"}
+        if os.uname().machine == "aarch64":
+            environment["ETCD_UNSUPPORTED_ARCH"] = "arm64"
+        with self._control.namespace(member).entered():
+            self._daemons.append(Daemon(f"{program} of {member}", arguments, log, environment))
+
+    def _check(self) -> None:
+        for daemon in self._daemons:
+            daemon.check()
+
+    def _wait(self, what: str, is_done: Callable[[], bool]) -> None:
+        def attempt() -> bool:
+            self._check()
+            try:
+                return is_done()
+            except http.Unanswered:
+                return False
+
+        wait_for(
+            what, attempt, deadline_s=_DEADLINE_S, explain=lambda: log_tail(self._daemons[-1].log)
+        )
+
+    def _all_know_a_leader(self) -> bool:
+        statuses = {member: self._status(member, deadline_s=2) for member in self._members}
+        self._by_etcd_id = {s["header"]["member_id"]: member for member, s in statuses.items()}
+        return all("leader" in status for status in statuses.values())
+
+    def _is_listening(self, member: str) -> bool:
+        self._admin(member)
+        with self._control.namespace(member).entered(), socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", OPENFLOW_PORT)) == 0
+
+    def _etcd(self, member: str, path: str, body: object, deadline_s: float = 60) -> Any:
+        namespace = self._control.namespace(member)
+        return http.call(namespace, ETCD_PORT, f"/v3/{path}", body, deadline_s=deadline_s)
+
+    def _status(self, member: str, deadline_s: float = 30) -> Any:
+        return self._etcd(member, "maintenance/status", {}, deadline_s)
+
+    def _admin(self, member: str, body: object = None) -> Any:
+        return http.call(self._control.namespace(member), ADMIN_PORT, "/", body)
+
+    def _roles(self, member: str) -> dict[int, bool]:
+        return {int(switch): mine for switch, mine in self._admin(member).items()}

@@ -1,0 +1,1 @@
+"""Scenario files, the trial loop and the command line."""

@@ -1,0 +1,1 @@
+"""The emulated network: namespaces, Mininet, delayed links and capture."""

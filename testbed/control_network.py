@@ -1,0 +1,206 @@
+"""The network between the switches and the members, with a delay between every two ends.
+
+    switches --- router ---+
+                           |
+    member 1 ---------- middle (netem or the relay)
+    member 2 --------------+
+
+End 0 is the router in front of the switches, and end i is member i. Delays sit in the middle, so
+a capture on any end's own interface sees both directions as that end does.
+"""
+
+import itertools
+import statistics
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+
+from testbed import delay_probe
+from testbed.delay_backends import DelayMatrix, Port, start_backend
+from testbed.delay_probe import Pair
+from testbed.namespaces import Namespace
+from topologies.delays import is_faithful
+from topologies.errors import LabError
+
+INTERFACE = "eth0"
+OPENFLOW_PORT = 6653
+
+_SWITCH_NETWORK = "10.201.0.0/16"
+_SWITCH_GROUP = 1
+_CALIBRATION_MS = 1.0
+# Slow start after a pause, and BBR's pacing, would each add time that is not the controller's.
+_TCP = {"ipv4/tcp_slow_start_after_idle": 0, "ipv4/tcp_congestion_control": "reno"}
+_WINDOW = "initcwnd 100 initrwnd 100"
+
+
+def switch_address(switch: int) -> str:
+    return f"10.201.{switch >> 8}.{switch & 255}"
+
+
+def _switch_mac(switch: int) -> str:
+    return f"02:c1:00:00:{switch >> 8:02x}:{switch & 255:02x}"
+
+
+def _neighbour(address: str, mac: str, interface: str = INTERFACE) -> str:
+    # Permanent, because an ARP exchange here would cost a hidden round trip.
+    return f"neigh replace {address} lladdr {mac} dev {interface} nud permanent"
+
+
+class ControlNetwork:
+    """Use as a context manager. All delays are zero until `set_delays`."""
+
+    def __init__(self, members: Sequence[str], backend: str = "auto") -> None:
+        self.members = tuple(members)
+        self._ports = [
+            Port(f"end{end}", f"02:c0:00:00:00:{end:02x}", f"10.200.0.{end or 254}")
+            for end in range(len(members) + 1)
+        ]
+        self._pairs = list(itertools.permutations(range(len(self._ports)), 2))
+        self._ends: dict[int, Namespace] = {}
+        self.bias_ms = 0.0
+        with ExitStack() as stack:
+            self._middle = stack.enter_context(Namespace.create())
+            self._middle.disable_ipv6()
+            self.router = stack.enter_context(Namespace.create())
+            self.router.configure({"ipv4/ip_forward": 1})
+            # Each end's interface starts out in a namespace of ours, and moves on `attach`.
+            homes = [self.router, *(stack.enter_context(Namespace.create()) for _ in members)]
+            self._homes = homes
+            for end, home in enumerate(homes):
+                self._plug(end, home)
+            self._backend = start_backend(backend, self._middle, self._ports)
+            stack.callback(self._backend.close)
+            stack.callback(self._let_go)
+            self._calibrate()
+            self._undo = stack.pop_all()
+
+    def __enter__(self) -> "ControlNetwork":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._undo.close()
+
+    @property
+    def backend_name(self) -> str:
+        """For the record only: nothing may behave differently because of it."""
+        return self._backend.name
+
+    def address(self, member: str) -> str:
+        return self._ports[self._end(member)].address
+
+    def namespace(self, member: str) -> Namespace:
+        """Where the member's `eth0` is. Until `attach`, an empty namespace to start it in."""
+        return self._ends[self._end(member)]
+
+    def attach(self, member: str, namespace: Namespace) -> None:
+        """Move the member's `eth0` into another namespace, such as a container's.
+
+        The caller may close its handle. Ours keeps the interface alive after the container has
+        ended, so that the next `attach` can move it on.
+        """
+        end = self._end(member)
+        previous, own = self._ends[end], Namespace(namespace.path)
+        previous.batch("ip", [f"link set {INTERFACE} netns {own.path}"])
+        if previous not in self._homes:
+            previous.close()
+        self._configure(end, own)
+
+    def attach_switches(self, switches: Mapping[int, Namespace]) -> None:
+        """Give each switch an `eth0` behind the router, replacing any earlier switches."""
+        router = self._ports[0]
+        commands = []
+        for switch, namespace in switches.items():
+            address, mac, port = switch_address(switch), _switch_mac(switch), f"s{switch}"
+            commands += [
+                f"link add name {port} address {router.mac} group {_SWITCH_GROUP} up type veth "
+                f"peer name {INTERFACE} address {mac} netns {namespace.path}",
+                f"route add {address}/32 dev {port}",
+                _neighbour(address, mac, port),
+            ]
+        self.router.batch("ip", commands)
+        for switch, namespace in switches.items():
+            namespace.configure(_TCP)
+            namespace.disable_offload(INTERFACE)
+            namespace.batch(
+                "ip",
+                [
+                    f"address add {switch_address(switch)}/32 dev {INTERFACE}",
+                    f"link set {INTERFACE} up",
+                    _neighbour(router.address, router.mac),
+                    f"route add 10.200.0.0/24 via {router.address} dev {INTERFACE} onlink {_WINDOW}",
+                ],
+            )
+
+    def detach_switches(self) -> None:
+        # The kernel removes a dead namespace's links at its leisure; the next network cannot wait.
+        self.router.batch("ip", [f"link delete group {_SWITCH_GROUP}"])
+
+    def set_delays(self, delays_ms: DelayMatrix) -> None:
+        """Change every one-way delay in place. `delays_ms[i][j]` is from end i to end j."""
+        self.delays_ms = delays_ms
+        self._backend.set_delays([[max(0, d - self.bias_ms) for d in row] for row in delays_ms])
+
+    def measure_delays(self) -> dict[Pair, float | None]:
+        """The median one-way delay between every two ends; None where no probe arrived."""
+        samples = self._probe(self._pairs, 3)
+
+        def median(pair: Pair) -> float | None:
+            return statistics.median(samples[pair]) if samples[pair] else None
+
+        # Three probes can be unlucky. More of them settle it, and the first three still count.
+        doubtful = [(i, j) for i, j in self._pairs if not is_faithful(self.delays_ms[i][j], median((i, j)))]
+        if doubtful:
+            for pair, more in self._probe(doubtful, 30).items():
+                samples[pair] += more
+        return {pair: median(pair) for pair in self._pairs}
+
+    def lost_frames(self) -> int:
+        return self._backend.lost_frames()
+
+    def _end(self, member: str) -> int:
+        return self.members.index(member) + 1
+
+    def _plug(self, end: int, namespace: Namespace) -> None:
+        port = self._ports[end]
+        self._middle.batch(
+            "ip",
+            [
+                f"link add name {port.interface} up type veth "
+                f"peer name {INTERFACE} address {port.mac} netns {namespace.path}"
+            ],
+        )
+        self._configure(end, namespace)
+
+    def _configure(self, end: int, namespace: Namespace) -> None:
+        self._ends[end] = namespace
+        namespace.disable_ipv6()
+        namespace.configure(_TCP)
+        namespace.disable_offload(INTERFACE)
+        commands = [
+            "link set lo up",
+            f"address add {self._ports[end].address}/24 dev {INTERFACE} noprefixroute",
+            f"link set {INTERFACE} up",
+            f"route add 10.200.0.0/24 dev {INTERFACE} {_WINDOW}",
+            *(_neighbour(p.address, p.mac) for p in self._ports if p is not self._ports[end]),
+        ]
+        if end:
+            commands.append(f"route add {_SWITCH_NETWORK} via {self._ports[0].address} {_WINDOW}")
+        namespace.batch("ip", commands)
+
+    def _let_go(self) -> None:
+        for namespace in self._ends.values():
+            namespace.close()
+
+    def _probe(self, pairs: Sequence[Pair], count: int) -> dict[Pair, list[float]]:
+        ends = [(self._ends[end], port.address) for end, port in enumerate(self._ports)]
+        patience_s = 1 + 2 * max(map(max, self.delays_ms)) / 1000
+        return delay_probe.probe(ends, pairs, count, patience_s)
+
+    def _calibrate(self) -> None:
+        """Measure what the back end adds to the delay that it is given, to take it off later."""
+        size = len(self._ports)
+        self.set_delays([[_CALIBRATION_MS] * size] * size)
+        samples = [ms for pair in self._probe([(0, 1), (1, 0)], 100).values() for ms in pair]
+        if not samples:
+            raise LabError(f"No probe crossed the control network ({self.backend_name}).")
+        self.bias_ms = max(0, statistics.median(samples) - _CALIBRATION_MS)
+        self.set_delays([[0.0] * size] * size)

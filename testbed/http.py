@@ -1,0 +1,44 @@
+"""JSON over HTTP to a server that listens on loopback inside a namespace."""
+
+import http.client
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from testbed.namespaces import Namespace
+from topologies.errors import LabError
+
+
+class Unanswered(LabError):
+    """The server is not there, or did not answer with success. Normal while it boots."""
+
+
+def call(
+    namespace: Namespace,
+    port: int,
+    path: str,
+    body: object = None,
+    *,
+    headers: Mapping[str, str] | None = None,
+    deadline_s: float = 30,
+) -> Any:
+    """GET, or POST if there is a body. It crosses no emulated link, and uses no proxy."""
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=deadline_s)
+    try:
+        with namespace.entered():
+            connection.connect()
+        connection.request(
+            "GET" if body is None else "POST",
+            path,
+            None if body is None else json.dumps(body).encode(),
+            {"Content-Type": "application/json", **(headers or {})},
+        )
+        response = connection.getresponse()
+        text = response.read().decode(errors="replace")
+        if response.status >= 300:
+            raise Unanswered(f"{path} answered HTTP {response.status}: {text[:300]}")
+        return json.loads(text) if text else None
+    except (OSError, ValueError, http.client.HTTPException) as error:
+        raise Unanswered(f"{path} did not answer: {error}") from None
+    finally:
+        connection.close()

@@ -1,0 +1,103 @@
+"""Gives a lab its own process, network and mount namespaces.
+
+The lab's first process is process 1 there. When it ends, in whatever way, the kernel ends the
+others and removes their links and mounts, so there is no clean-up that could be skipped.
+
+`python -m testbed.isolation MODULE [ARGUMENT...]` runs any Python module that way.
+"""
+
+import os
+import resource
+import runpy
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from testbed import syscalls, tools
+from topologies.errors import InputError, LabError
+
+# A private tmpfs hides a directory that every system has and in which nobody keeps their work.
+# Making a new mount point would leave it behind after SIGKILL.
+SCRATCH = Path("/run/lock")
+HOST_PROC = SCRATCH / "host-proc"
+
+_UNSHARE = ["--net", "--mount", "--ipc", "--pid", "--fork", "--kill-child"]
+_INSIDE = "--inside"
+
+
+def _as_root() -> list[str]:
+    return [] if os.geteuid() == 0 else ["sudo"]
+
+
+def command(module: str, arguments: Sequence[str], *, keep: Sequence[str] = ()) -> list[str]:
+    """The command that runs `module` as a lab's first process.
+
+    sudo drops the environment; `keep` names the variables that the module needs.
+    """
+    kept = [f"{name}={os.environ[name]}" for name in keep if name in os.environ]
+    # -B: root must leave no cache files in the user's checkout. -P: nor import from their folder.
+    python = [sys.executable, "-B", "-P", "-m", "testbed.isolation", _INSIDE]
+    unshare = [tools.find("unshare"), *_UNSHARE]
+    return [*_as_root(), *(["env", *kept] if kept else []), *unshare, *python, module, *arguments]
+
+
+def require_root() -> None:
+    """Make sure that `command` can work, asking for the sudo password now if there is one."""
+    if os.geteuid() != 0:
+        if not shutil.which("sudo"):
+            raise InputError(
+                "A lab needs root, and sudo is not installed. Run this as root; "
+                "`run --dry-run` and `report` work without it."
+            )
+        prompt = ["-p", "A lab needs root. Password for %p: "] if sys.stdin.isatty() else ["-n"]
+        if subprocess.run(["sudo", *prompt, "true"], capture_output=True, check=False).returncode:
+            raise InputError(
+                "A lab needs root, and sudo did not grant it. Run this as root, or from a terminal "
+                "as a user who may use sudo; `run --dry-run` and `report` work without it."
+            )
+    try:
+        trial = [*_as_root(), tools.find("unshare"), *_UNSHARE, "true"]
+        subprocess.run(trial, capture_output=True, text=True, check=True)
+    except subprocess.CalledProcessError as error:
+        raise InputError(
+            f"This root may not create namespaces ({error.stderr.strip()}). "
+            "In a container, add --privileged; otherwise use a virtual machine."
+        ) from None
+
+
+def is_inside() -> bool:
+    return HOST_PROC.is_mount()
+
+
+def host_process_id() -> int:
+    """This process's id as the rest of the machine knows it."""
+    return int((HOST_PROC / "self").readlink().name)
+
+
+def _furnish() -> None:
+    if os.getpid() != 1:
+        raise LabError("Refusing to change mounts outside a lab's own namespaces.")
+    syscalls.mount("tmpfs", SCRATCH, "tmpfs")
+    HOST_PROC.mkdir()
+    syscalls.mount("/proc", HOST_PROC, flags=syscalls.MS_BIND | syscalls.MS_REC)
+    syscalls.mount("proc", Path("/proc"), "proc")
+    os.environ.update(PATH=tools.search_path(), PYTHONDONTWRITEBYTECODE="1")
+    # 1024 is too few for a large network, and mnexec closes every possible descriptor in turn.
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(4096, hard), hard))
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+
+
+def _main(arguments: list[str]) -> None:
+    if arguments[0] != _INSIDE:
+        outer = command(arguments[0], arguments[1:], keep=["CI"])
+        os.execvp(outer[0], outer)
+    _furnish()
+    sys.argv = arguments[1:]
+    runpy.run_module(arguments[1], run_name="__main__", alter_sys=True)
+
+
+if __name__ == "__main__":
+    _main(sys.argv[1:])

@@ -1,0 +1,188 @@
+"""The data plane: a Mininet network of private switches, with one host on each."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from mininet.link import Intf, Link
+from mininet.net import Mininet
+from mininet.node import Host
+
+from testbed import isolation
+from testbed.control_network import OPENFLOW_PORT, ControlNetwork
+from testbed.namespaces import Namespace
+from testbed.switch import PrivateSwitch, change_all, create_database
+from topologies.errors import LabError
+from topologies.wiring import HOST_PORT, Wiring
+
+_PATIENT_ARP_S = 3600
+
+
+def host_address(switch: int) -> str:
+    return f"10.0.{switch >> 8}.{switch & 255}"
+
+
+def host_interface(switch: int) -> str:
+    return f"h{switch}-eth0"
+
+
+class _Host(Host):  # type: ignore[misc]
+    def __init__(self, name: str, **params: Any) -> None:
+        super().__init__(name, **params)
+        self.namespace = Namespace(f"/proc/{self.pid}/ns/net")
+
+
+class _Interface(Intf):  # type: ignore[misc]
+    def config(self, **_: Any) -> None:
+        """Mininet's own runs ifconfig for each setting, and ignores its failures."""
+
+
+class _Link(Link):  # type: ignore[misc]
+    @classmethod
+    def makeIntfPair(cls, *_: Any, **__: Any) -> None:
+        """`Network` makes all the veth pairs in one batch."""
+
+
+class Network:
+    """Use as a context manager. The switches have no controller until `connect`."""
+
+    def __init__(self, wiring: Wiring, control: ControlNetwork) -> None:
+        if not isolation.is_inside():
+            raise LabError("A network can only be built inside a lab's own namespaces.")
+        self.wiring = wiring
+        self._control = control
+        self.switches: dict[int, PrivateSwitch] = {}
+        self._hosts: dict[int, _Host] = {}
+        with ExitStack() as stack:
+            directory = Path(tempfile.mkdtemp(dir=isolation.SCRATCH))
+            stack.callback(shutil.rmtree, directory)
+            # Mininet's initialisation raises kernel limits for the whole machine, for good.
+            Mininet.inited = True
+            self.mininet = Mininet(
+                switch=PrivateSwitch, host=_Host, link=_Link, intf=_Interface, controller=None
+            )
+            stack.callback(self._remove_nodes)
+            self._add_nodes(directory)
+            self._add_links()
+            control.attach_switches({n: switch.namespace for n, switch in self.switches.items()})
+            stack.callback(control.detach_switches)
+            for switch in self.switches.values():
+                switch.start_datapath()
+            change_all({switch: switch.bridge_commands() for switch in self.switches.values()})
+            self.mininet.built = True
+            self._undo = stack.pop_all()
+
+    def __enter__(self) -> "Network":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._undo.close()
+
+    def connect(self, members: Mapping[int, Sequence[str]]) -> None:
+        """Set the members that each switch talks to. Connections that stay listed stay up.
+
+        Call it only once they listen: a refused switch waits a second before it tries again.
+        """
+        change_all(
+            {
+                self.switches[number]: self.switches[number].controller_commands(
+                    [f"tcp:{self._control.address(name)}:{OPENFLOW_PORT}" for name in names]
+                )
+                for number, names in members.items()
+            }
+        )
+
+    def disconnect(self) -> None:
+        self.connect(dict.fromkeys(self.switches, ()))
+
+    def check(self) -> None:
+        """Raise if a switch has died."""
+        for switch in self.switches.values():
+            switch.check()
+
+    def host_namespace(self, switch: int) -> Namespace:
+        return self._hosts[switch].namespace
+
+    def renew_host(self, switch: int, mac: str) -> None:
+        """Make the host on a switch a stranger: a new MAC address and an empty ARP cache."""
+        name = host_interface(switch)
+        self.host_namespace(switch).batch(
+            "ip", [f"link set {name} address {mac}", f"neigh flush dev {name}"]
+        )
+        self._hosts[switch].defaultIntf().mac = mac
+
+    def ping(self, source: int, target: int, deadline_s: int) -> bool:
+        """Send one real ping between the hosts on two switches; say whether it was answered."""
+        arguments = ["ping", "-n", "-q", "-c", "1", "-W", str(deadline_s), host_address(target)]
+        with self.host_namespace(source).entered():
+            done = subprocess.run(
+                arguments, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False
+            )
+        if done.returncode not in (0, 1):
+            raise LabError(f"ping failed: {done.stderr.strip()}")
+        return done.returncode == 0
+
+    def _add_nodes(self, directory: Path) -> None:
+        empty = directory / "conf.db"
+        create_database(empty)
+        for number in self.wiring.switches:
+            name = f"s{number}"
+            self.switches[number] = self.mininet.addSwitch(
+                name, dpid=f"{number:x}", inNamespace=True, directory=directory / name
+            )
+            self.switches[number].start_database(empty)
+            self._hosts[number] = self.mininet.addHost(f"h{number}")
+        for node in self.mininet.values():
+            node.namespace.disable_ipv6()
+
+    def _add_links(self) -> None:
+        for number, host in self._hosts.items():
+            self.mininet.addLink(host, self.switches[number], 0, HOST_PORT)
+        for cable in self.wiring.cables:
+            a, b = self.switches[cable.switch_a], self.switches[cable.switch_b]
+            self.mininet.addLink(a, b, cable.port_a, cable.port_b)
+        self._control.router.batch(
+            "ip",
+            (
+                f"link add name {link.intf1} address {link.intf1.mac} netns {link.intf1.node.pid} "
+                f"type veth peer name {link.intf2} netns {link.intf2.node.pid}"
+                for link in self.mininet.links
+            ),
+        )
+        for switch in self.switches.values():
+            switch.namespace.batch("ip", (f"link set {name} up" for name in switch.intfNames()))
+        for number, host in self._hosts.items():
+            self._configure_host(number, host)
+
+    @staticmethod
+    def _configure_host(number: int, host: _Host) -> None:
+        name, interface = host_interface(number), host.defaultIntf()
+        interface.ip, interface.prefixLen = host_address(number), 16
+        # Linux repeats an ARP request after a second, and a slow flow setup would flood again.
+        host.namespace.configure(
+            {
+                f"ipv4/neigh/{name}/retrans_time_ms": _PATIENT_ARP_S * 1000,
+                f"ipv4/neigh/{name}/delay_first_probe_time": _PATIENT_ARP_S,
+            }
+        )
+        host.namespace.disable_offload(name)
+        host.namespace.batch(
+            "ip",
+            ["link set lo up", f"address add {interface.ip}/16 dev {name}", f"link set {name} up"],
+        )
+
+    def _remove_nodes(self) -> None:
+        # Links go with their namespaces. Mininet's own `stop` deletes them one by one, slowly.
+        daemons = [daemon for switch in self.switches.values() for daemon in switch.daemons]
+        processes = [d.process for d in daemons] + [node.shell for node in self.mininet.values()]
+        for process in processes:
+            process.kill()
+        for process in processes:
+            process.wait()
+        for node in self.mininet.values():
+            node.cleanup()
+            node.namespace.close()

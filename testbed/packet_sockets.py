@@ -1,0 +1,47 @@
+"""Sockets whose packets carry the kernel's timestamps."""
+
+import socket
+import struct
+from collections.abc import Iterator
+
+_ETH_P_ALL = 3
+_SOL_PACKET = 263
+_PACKET_STATISTICS = 6
+_SO_SNDBUFFORCE = 32
+_SO_RCVBUFFORCE = 33
+SO_TIMESTAMPNS = 35
+TIMESPEC = struct.Struct("@ll")
+
+
+def open_packet_socket(interface: str, buffer_bytes: int = 64 << 20) -> socket.socket:
+    """Every frame on an interface of this thread's namespace. The buffer is filled on demand."""
+    # Protocol 0 receives nothing until bind has narrowed the socket to one interface.
+    handle = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    handle.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_bytes)
+    handle.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, buffer_bytes)
+    handle.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+    handle.bind((interface, _ETH_P_ALL))
+    handle.setblocking(False)
+    return handle
+
+
+def receive(handle: socket.socket) -> tuple[int, bytes]:
+    """One packet, after the time in nanoseconds at which the kernel saw it."""
+    data, ancillary, _, _ = handle.recvmsg(65536, 256)
+    seconds, nanoseconds = TIMESPEC.unpack_from(ancillary[0][2])
+    return seconds * 1_000_000_000 + nanoseconds, data
+
+
+def drain(handle: socket.socket) -> Iterator[tuple[int, bytes]]:
+    """Every packet that is waiting."""
+    try:
+        while True:
+            yield receive(handle)
+    except BlockingIOError:
+        return
+
+
+def take_drops(handle: socket.socket) -> int:
+    """How many frames found the buffer full since the last call."""
+    _, dropped = struct.unpack("II", handle.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
+    return int(dropped)

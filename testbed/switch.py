@@ -1,0 +1,140 @@
+"""A Mininet switch with an Open vSwitch of its own, in user space.
+
+One daemon for all switches polls every port on each turn of its loop, which adds about 2 ms a
+hop on a long line. One daemon for each switch adds a tenth of that.
+"""
+
+import os
+import shutil
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mininet.node import Switch
+
+from testbed import processes
+from testbed.namespaces import Namespace
+from testbed.processes import Daemon, log_tail
+from testbed.waiting import wait_for
+from topologies.errors import LabError
+
+_DEADLINE_S = 120
+_QUIET = ["-vconsole:warn", "-vsyslog:off"]
+_DAEMON_SETTINGS = [
+    "other_config:n-handler-threads=1",
+    "other_config:n-revalidator-threads=1",
+    # Idle switches should sleep, not take turns on the processors with those being timed.
+    "other_config:max-revalidator=10000",
+    "other_config:stats-update-interval=3600000",
+]
+
+
+def create_database(path: Path) -> None:
+    """An empty database for switches to copy."""
+    processes.run(["ovsdb-tool", "create", str(path)])
+
+
+class PrivateSwitch(Switch):  # type: ignore[misc]
+    """Speaks OpenFlow 1.3 only, and forwards nothing without a controller."""
+
+    def __init__(self, name: str, directory: Path, **params: Any) -> None:
+        super().__init__(name, **params)
+        self.namespace = Namespace(f"/proc/{self.pid}/ns/net")
+        self.directory = directory
+        self.daemons: list[Daemon] = []
+        self._database = f"unix:{directory / 'db.sock'}"
+
+    @property
+    def management_socket(self) -> Path:
+        return self.directory / f"{self.name}.mgmt"
+
+    def start_database(self, empty: Path) -> None:
+        self.directory.mkdir()
+        database = shutil.copy(empty, self.directory)
+        self._spawn("ovsdb-server", [str(database), f"--remote=p{self._database}"])
+
+    def start_datapath(self) -> None:
+        def listening() -> bool:
+            self.check()
+            return (self.directory / "db.sock").exists()
+
+        # A client that comes too early waits a whole second before it tries again.
+        wait_for(f"the database of {self.name}", listening, deadline_s=_DEADLINE_S, interval_s=0.002)
+        self._spawn("ovs-vswitchd", [self._database, "--disable-system"])
+
+    def bridge_commands(self) -> list[list[str]]:
+        return [
+            ["init"],
+            ["set", "Open_vSwitch", ".", *_DAEMON_SETTINGS],
+            ["add-br", self.name],
+            [
+                *("set", "Bridge", self.name, "datapath_type=netdev", "protocols=OpenFlow13"),
+                *("fail_mode=secure", "other_config:disable-in-band=true"),
+                f"other_config:datapath-id={self.dpid}",
+            ],
+            *(
+                command
+                for port, interface in self.intfs.items()
+                for command in (
+                    ["add-port", self.name, interface.name],
+                    ["set", "Interface", interface.name, f"ofport_request={port}"],
+                )
+            ),
+        ]
+
+    def controller_commands(self, targets: Sequence[str]) -> list[list[str]]:
+        # No echo requests: an idle switch stays silent, and a slow controller stays connected.
+        settings = ["inactivity_probe=0", "max_backoff=1000", "connection_mode=out-of-band"]
+        names = [f"@c{index}" for index in range(len(targets))]
+        return [
+            *(
+                [f"--id={name}", "create", "Controller", f'target="{target}"', *settings]
+                for name, target in zip(names, targets, strict=True)
+            ),
+            ["set", "Bridge", self.name, f"controller=[{','.join(names)}]"],
+        ]
+
+    def begin_change(self, commands: Sequence[Sequence[str]]) -> subprocess.Popen[str]:
+        arguments = ["ovs-vsctl", f"--db={self._database}", f"--timeout={_DEADLINE_S}", "--retry"]
+        for command in commands:
+            arguments += ["--", *command]
+        return subprocess.Popen(
+            arguments,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    def finish_change(self, change: subprocess.Popen[str]) -> None:
+        def ended() -> bool:
+            self.check()
+            return change.poll() is not None
+
+        wait_for(f"{self.name} to be configured", ended, deadline_s=_DEADLINE_S, interval_s=0.002)
+        _, complaint = change.communicate()
+        # ovs-vsctl exits with 0 when the daemon could not make a port or a bridge.
+        if change.returncode or "Error detected" in complaint:
+            raise LabError(
+                f"Could not configure {self.name}: {complaint} {log_tail(self.daemons[-1].log)}"
+            )
+
+    def check(self) -> None:
+        for daemon in self.daemons:
+            daemon.check()
+
+    def _spawn(self, program: str, arguments: Sequence[str]) -> None:
+        environment = {**os.environ, "OVS_RUNDIR": str(self.directory)}
+        log = self.directory / f"{program}.log"
+        with self.namespace.entered():
+            self.daemons.append(
+                Daemon(f"{program} of {self.name}", [program, *arguments, *_QUIET], log, environment)
+            )
+
+
+def change_all(changes: Mapping[PrivateSwitch, Sequence[Sequence[str]]]) -> None:
+    """Run one ovs-vsctl transaction on each switch, side by side."""
+    started = {switch: switch.begin_change(commands) for switch, commands in changes.items()}
+    for switch, change in started.items():
+        switch.finish_change(change)

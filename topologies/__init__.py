@@ -1,0 +1,1 @@
+"""Networks, sites and delays as plain data."""

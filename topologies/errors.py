@@ -1,0 +1,33 @@
+"""The errors that reach the user as one message, without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class QuorumlabError(Exception):
+    """A failure whose message names the cause and, where there is one, the remedy."""
+
+    exit_status = 2
+
+
+class InputError(QuorumlabError):
+    """Bad input or a missing requirement."""
+
+
+class LabError(QuorumlabError):
+    """The testbed or the cluster failed, so nothing can be said about the model."""
+
+    exit_status = 3
+
+
+def suggest(wrong: str, valid: Iterable[str]) -> str:
+    """The remedy for an unknown name: the closest valid one, then all of them.
+
+    >>> suggest("leeder", ["leader", "master"])
+    "Did you mean 'leader'? Choose from: leader, master."
+    """
+    names = list(valid)
+    folded = {name.casefold(): name for name in names}
+    close = difflib.get_close_matches(wrong.casefold(), folded, n=1)
+    guess = f"Did you mean {folded[close[0]]!r}? " if close else ""
+    return f"{guess}Choose from: {', '.join(names)}."
