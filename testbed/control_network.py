@@ -126,7 +126,8 @@ class ControlNetwork:
                     f"address add {switch_address(switch)}/32 dev {INTERFACE}",
                     f"link set {INTERFACE} up",
                     _neighbour(router.address, router.mac),
-                    f"route add 10.200.0.0/24 via {router.address} dev {INTERFACE} onlink {_WINDOW}",
+                    f"route add 10.200.0.0/24 via {router.address} dev {INTERFACE} onlink "
+                    f"{_WINDOW}",
                 ],
             )
 
@@ -147,7 +148,9 @@ class ControlNetwork:
             return statistics.median(samples[pair]) if samples[pair] else None
 
         # Three probes can be unlucky. More of them settle it, and the first three still count.
-        doubtful = [(i, j) for i, j in self._pairs if not is_faithful(self.delays_ms[i][j], median((i, j)))]
+        doubtful = [
+            (i, j) for i, j in self._pairs if not is_faithful(self.delays_ms[i][j], median((i, j)))
+        ]
         if doubtful:
             for pair, more in self._probe(doubtful, 30).items():
                 samples[pair] += more

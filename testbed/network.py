@@ -3,8 +3,9 @@
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,13 @@ def host_address(switch: int) -> str:
 
 def host_interface(switch: int) -> str:
     return f"h{switch}-eth0"
+
+
+def _kill(processes: Sequence[subprocess.Popen[bytes]]) -> None:
+    for process in processes:
+        process.kill()
+    for process in processes:
+        process.wait()
 
 
 class _Host(Host):  # type: ignore[misc]
@@ -70,6 +78,8 @@ class Network:
             self._add_links()
             control.attach_switches({n: switch.namespace for n, switch in self.switches.items()})
             stack.callback(control.detach_switches)
+            # While the links still exist, so that the controllers see their connections close.
+            stack.callback(self._stop_daemons)
             for switch in self.switches.values():
                 switch.start_datapath()
             change_all({switch: switch.bridge_commands() for switch in self.switches.values()})
@@ -95,6 +105,28 @@ class Network:
                 for number, names in members.items()
             }
         )
+
+    @contextmanager
+    def handshaking(self) -> Iterator[None]:
+        """Wrap the wait for new connections in this, or it can take ten seconds.
+
+        Open vSwitch may leave a new connection's first request unread until something else
+        wakes it, and these switches have no timers to speak of.
+        """
+        done = threading.Event()
+
+        def keep_waking() -> None:
+            while not done.wait(0.05):
+                for switch in self.switches.values():
+                    switch.wake()
+
+        waker = threading.Thread(target=keep_waking)
+        waker.start()
+        try:
+            yield
+        finally:
+            done.set()
+            waker.join()
 
     def disconnect(self) -> None:
         self.connect(dict.fromkeys(self.switches, ()))
@@ -175,14 +207,13 @@ class Network:
             ["link set lo up", f"address add {interface.ip}/16 dev {name}", f"link set {name} up"],
         )
 
+    def _stop_daemons(self) -> None:
+        _kill([daemon.process for switch in self.switches.values() for daemon in switch.daemons])
+
     def _remove_nodes(self) -> None:
         # Links go with their namespaces. Mininet's own `stop` deletes them one by one, slowly.
-        daemons = [daemon for switch in self.switches.values() for daemon in switch.daemons]
-        processes = [d.process for d in daemons] + [node.shell for node in self.mininet.values()]
-        for process in processes:
-            process.kill()
-        for process in processes:
-            process.wait()
+        self._stop_daemons()
+        _kill([node.shell for node in self.mininet.values()])
         for node in self.mininet.values():
             node.cleanup()
             node.namespace.close()

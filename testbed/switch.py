@@ -6,6 +6,7 @@ hop on a long line. One daemon for each switch adds a tenth of that.
 
 import os
 import shutil
+import socket
 import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -60,8 +61,11 @@ class PrivateSwitch(Switch):  # type: ignore[misc]
             return (self.directory / "db.sock").exists()
 
         # A client that comes too early waits a whole second before it tries again.
-        wait_for(f"the database of {self.name}", listening, deadline_s=_DEADLINE_S, interval_s=0.002)
-        self._spawn("ovs-vswitchd", [self._database, "--disable-system"])
+        wait_for(
+            f"the database of {self.name}", listening, deadline_s=_DEADLINE_S, interval_s=0.002
+        )
+        control = f"--unixctl={self.directory / 'control.sock'}"
+        self._spawn("ovs-vswitchd", [self._database, "--disable-system", control])
 
     def bridge_commands(self) -> list[list[str]]:
         return [
@@ -120,6 +124,12 @@ class PrivateSwitch(Switch):  # type: ignore[misc]
                 f"Could not configure {self.name}: {complaint} {log_tail(self.daemons[-1].log)}"
             )
 
+    def wake(self) -> None:
+        """Make the daemon go round its main loop, by knocking on its control socket."""
+        with socket.socket(socket.AF_UNIX) as knock:
+            knock.setblocking(False)
+            knock.connect_ex(str(self.directory / "control.sock"))
+
     def check(self) -> None:
         for daemon in self.daemons:
             daemon.check()
@@ -129,7 +139,9 @@ class PrivateSwitch(Switch):  # type: ignore[misc]
         log = self.directory / f"{program}.log"
         with self.namespace.entered():
             self.daemons.append(
-                Daemon(f"{program} of {self.name}", [program, *arguments, *_QUIET], log, environment)
+                Daemon(
+                    f"{program} of {self.name}", [program, *arguments, *_QUIET], log, environment
+                )
             )
 
 

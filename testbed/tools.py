@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 from topologies.errors import InputError
 
@@ -78,4 +79,12 @@ def require_linux() -> None:
     if sys.platform != "linux":
         raise InputError(
             "A lab needs Linux: use a virtual machine. `run --dry-run` and `report` work here."
+        )
+
+
+def require_tun() -> None:
+    if not Path("/dev/net/tun").is_char_device():
+        raise InputError(
+            "/dev/net/tun is missing, and the switches need it. "
+            "Run `sudo modprobe tun`; in a container, add --privileged."
         )

@@ -27,6 +27,27 @@ def _output(*ports: int) -> list[Any]:
     return [messages.OFPActionOutput(port, openflow.OFPCML_NO_BUFFER) for port in ports]
 
 
+def _write_directly(datapath: Any) -> None:
+    """Send each message from the thread that makes it.
+
+    os-ken has a sending thread for each switch, and they run in any order: a reply would leave
+    before the flow-mods that were made for it.
+    """
+    turn = threading.Lock()
+
+    def send(data: bytes, close_socket: bool = False) -> bool:
+        try:
+            with turn:
+                datapath.socket.sendall(data)
+        except OSError:
+            close_socket = True
+        if close_socket:
+            datapath.close()
+        return not close_socket
+
+    datapath.send = send
+
+
 def _add_rule(datapath: Any, priority: int, port: int, **match: str) -> None:
     apply = messages.OFPInstructionActions(openflow.OFPIT_APPLY_ACTIONS, _output(port))
     datapath.send_msg(
@@ -68,8 +89,8 @@ class ReferenceApplication(OSKenApp):  # type: ignore[misc]
         asked = set()
         for datapath in list(self._datapaths.values()):
             request = messages.OFPRoleRequest(datapath, openflow.OFPCR_ROLE_NOCHANGE, 0)
-            asked.add((datapath, datapath.set_xid(request)))
-            datapath.send_msg(request)
+            if datapath.send_msg(request):
+                asked.add((datapath, request.xid))
         roles = {}
         with contextlib.suppress(queue.Empty):
             while asked:
@@ -86,6 +107,7 @@ class ReferenceApplication(OSKenApp):  # type: ignore[misc]
             if self._datapaths.get(datapath.id) is datapath:
                 del self._datapaths[datapath.id]
             return
+        _write_directly(datapath)
         is_master = datapath.id in self._mine
         role = openflow.OFPCR_ROLE_MASTER if is_master else openflow.OFPCR_ROLE_SLAVE
         datapath.send_msg(messages.OFPRoleRequest(datapath, role, 0))

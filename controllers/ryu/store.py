@@ -64,7 +64,10 @@ class Store:
         It is one transaction, because a read of its own would be a second round through the
         leader. With `announce`, the other members learn that these two hosts need a path.
         """
-        steps = [{"request_range": _host_range(peer)}, {"request_put": _sighting(mac, switch, port)}]
+        steps = [
+            {"request_range": _host_range(peer)},
+            {"request_put": _sighting(mac, switch, port)},
+        ]
         if announce:
             steps.append({"request_put": {"key": _encode(f"{ROOT}paths/{peer}/{mac}")}})
         answer = self._call("/v3/kv/txn", {"success": steps})

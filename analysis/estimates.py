@@ -1,0 +1,33 @@
+"""Means with their confidence intervals."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from scipy.special import stdtrit
+
+
+@dataclass(frozen=True)
+class Estimate:
+    count: int
+    mean: float
+    # Half the width of Student's 95% interval. One sample has none.
+    half_width: float | None
+
+    @property
+    def accuracy(self) -> float | None:
+        """The paper's λ."""
+        return None if self.half_width is None or not self.mean else self.half_width / self.mean
+
+
+def estimate(samples: Sequence[float]) -> Estimate | None:
+    """
+    >>> round(estimate([9, 10, 11]).half_width, 3)
+    2.484
+    """
+    count = len(samples)
+    if count < 2:
+        return Estimate(1, samples[0], None) if samples else None
+    spread = statistics.stdev(samples) / math.sqrt(count)
+    return Estimate(count, statistics.fmean(samples), float(stdtrit(count - 1, 0.975)) * spread)

@@ -1,0 +1,37 @@
+"""The published figures that a run is set beside: Table 2 of the paper."""
+
+from dataclasses import dataclass
+
+from placement.model import UpdateDelays, flow_setup
+
+CITATION = (
+    "T. Zhang, P. Giaccone, A. Bianco, S. De Domenico, “The Role of the Inter-Controller Consensus "
+    "in the Placement of Distributed SDN Controllers”, Computer Communications 113 (2017) 1–13, "
+    "doi:10.1016/j.comcom.2017.09.007"
+)
+PROCESSING_MS = 20.0
+
+
+@dataclass(frozen=True)
+class PaperRow:
+    switch_ms: float
+    between_members_ms: float
+    accuracy: tuple[float, float]
+    model_error: float
+
+    @property
+    def delays(self) -> UpdateDelays:
+        """The table gives one delay between members, so it serves the leader and the majority."""
+        return UpdateDelays(self.switch_ms, self.between_members_ms, self.between_members_ms)
+
+    def predicted_ms(self, switches: int) -> float:
+        return flow_setup([self.delays] * switches, PROCESSING_MS).total_ms
+
+
+TABLE_2 = {
+    "TT": PaperRow(0.25, 0.25, (0.012, 0.027), 0.032),
+    "TMC": PaperRow(0.25, 2, (0.007, 0.039), 0.052),
+    "TMF": PaperRow(2, 0.25, (0.006, 0.036), 0.051),
+    "TPC": PaperRow(0.25, 66, (0.003, 0.013), 0.092),
+    "TPF": PaperRow(66, 0.25, (0.006, 0.023), 0.005),
+}

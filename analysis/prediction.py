@@ -1,0 +1,24 @@
+"""The model applied to a scenario."""
+
+from analysis.records import Scenario
+from placement.model import FlowSetup, UpdateDelays, flow_setup, majority_delay_ms
+
+
+def update_delays(scenario: Scenario) -> UpdateDelays:
+    """The distances of the placement that is really emulated, unless another leader is assumed."""
+    delays_ms = scenario.delays_ms
+    master = scenario.end(scenario.master)
+    leader = scenario.end(scenario.assumed_leader or scenario.leader)
+    followers = [end for end in range(1, len(delays_ms)) if end != leader]
+    return UpdateDelays(
+        switch_ms=delays_ms[0][master],
+        leader_ms=delays_ms[master][leader],
+        majority_ms=majority_delay_ms([delays_ms[leader][end] for end in followers]),
+    )
+
+
+def predict(scenario: Scenario, switches: int, processing_ms: float) -> FlowSetup:
+    """Flow setup from one end of the line to the other, given the measured t_c."""
+    if scenario.assumed_processing_ms is not None:
+        processing_ms = scenario.assumed_processing_ms
+    return flow_setup([update_delays(scenario)] * switches, processing_ms)

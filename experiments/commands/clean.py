@@ -1,0 +1,94 @@
+"""`quorumlab clean`: ends labs that have lost their command, and tidies up after killed runs.
+
+A lab normally ends with its command, even a killed one. One that was frozen at the time cannot.
+Results are never deleted, and a process is ended only if a run directory proves it to be its lab.
+"""
+
+import os
+import signal
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from analysis.run_directory import MANIFEST, PARTIAL_SUFFIX, RunDirectory
+from experiments import planning, terminal
+from experiments.results_folder import LATEST, RESULTS
+from testbed import processes, tools
+from testbed.waiting import wait_for
+from topologies.errors import InputError
+
+
+def _end_lab(directory: RunDirectory) -> int | None:
+    from experiments import locks  # These need Linux.
+    from testbed import isolation
+
+    process_id = locks.lab_process(directory)
+    if process_id is not None:
+        if os.geteuid() == 0:
+            os.kill(process_id, signal.SIGKILL)
+        else:
+            isolation.require_root()
+            processes.run(["sudo", "kill", "-KILL", str(process_id)])
+        wait_for("the lab to end", lambda: locks.lab_process(directory) is None, deadline_s=30)
+    return process_id
+
+
+def _leftovers(directory: RunDirectory) -> Iterator[Path]:
+    from experiments.locks import LAB_FILE
+
+    for pattern in (LAB_FILE, f"*{PARTIAL_SUFFIX}", f"figures/*{PARTIAL_SUFFIX}"):
+        yield from directory.path.glob(pattern)
+
+
+def _runs(folder: Path) -> Iterator[tuple[RunDirectory, bool]]:
+    """Each run directory under a folder, and whether it is complete."""
+    for path in sorted({manifest.parent.resolve() for manifest in folder.rglob(MANIFEST)}):
+        directory = RunDirectory(path)
+        try:
+            manifest = directory.read_manifest()
+        except InputError:
+            continue  # Some other program's manifest.
+        yield (
+            directory,
+            not planning.remaining_steps(manifest, directory.read_trials(lambda _: None)),
+        )
+
+
+def clean(folders: Sequence[Path], as_json: bool) -> int:
+    tools.require_linux()
+    from experiments import locks
+
+    for folder in folders:
+        if not folder.is_dir():
+            raise InputError(f"{folder} is not a directory. Name a run, or a folder of runs.")
+    found: dict[str, list[str]] = {"ended": [], "removed": [], "running": [], "incomplete": []}
+    for folder in folders or [RESULTS]:
+        for directory, is_complete in _runs(folder):
+            if locks.has_command(directory):
+                found["running"].append(str(directory.path))
+                continue
+            if _end_lab(directory) is not None:
+                found["ended"].append(str(directory.path))
+            for path in list(_leftovers(directory)):
+                path.unlink()
+                found["removed"].append(str(path))
+            if not is_complete:
+                found["incomplete"].append(str(directory.path))
+    for link in [] if folders else RESULTS.glob("*/*"):
+        if link.name == LATEST and link.is_symlink() and not link.exists():
+            link.unlink()
+            found["removed"].append(str(link))
+    if as_json:
+        terminal.print_json(found)
+        return 0
+    sentences = {
+        "ended": "Ended the lab of {}",
+        "removed": "Removed {}",
+        "running": "Still running, and left alone: {}",
+        "incomplete": "Incomplete, and kept for `run --resume`: {}",
+    }
+    for key, paths in found.items():
+        for text in paths:
+            terminal.say(sentences[key].format(text))
+    if not found["ended"] and not found["removed"]:
+        terminal.say("Nothing to clean.")
+    return 0

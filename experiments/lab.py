@@ -1,0 +1,130 @@
+"""A live lab: the control network, a cluster on it, and one network of switches at a time."""
+
+import secrets
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from analysis.records import Check, Delay
+from controllers.protocol import Cluster, ClusterContext, ControllerKind
+from testbed import isolation
+from testbed.control_network import ControlNetwork
+from testbed.flow_tables import FlowTables
+from testbed.network import Network
+from topologies.wiring import Wiring
+
+
+@dataclass(frozen=True)
+class Flow:
+    source_mac: str
+    target_mac: str
+    answered: bool
+
+
+def _fresh_mac() -> str:
+    return "02:" + secrets.token_bytes(5).hex(":")
+
+
+class Lab:
+    """A running cluster whose leader has been put in place."""
+
+    def __init__(self, control: ControlNetwork, cluster: Cluster, leader: str) -> None:
+        self.control = control
+        self.cluster = cluster
+        self.leader = leader
+
+    def boot(self) -> None:
+        self.cluster.start()
+        self.cluster.move_leader(self.leader)
+
+    @contextmanager
+    def switches(self, wiring: Wiring, masters: Mapping[int, str]) -> Iterator["Bench"]:
+        with Network(wiring, self.control) as network:
+            bench = Bench(self, network, masters)
+            bench.connect()
+            with FlowTables(network) as bench.tables:
+                yield bench
+
+
+class Bench:
+    """Switches under a lab's cluster, ready for trials."""
+
+    tables: FlowTables
+
+    def __init__(self, lab: Lab, network: Network, masters: Mapping[int, str]) -> None:
+        self.network = network
+        self._lab = lab
+        self._masters = masters
+
+    def connect(self) -> None:
+        with self.network.handshaking():
+            self._lab.cluster.adopt(self.network, self._masters)
+
+    def restart_cluster(self) -> None:
+        self.network.disconnect()
+        self._lab.cluster.stop()
+        self._lab.boot()
+        self.connect()
+
+    def forget(self) -> None:
+        """Return to empty tables and unknown hosts."""
+        self._lab.cluster.reset()
+        self.tables.clear()
+
+    def new_flow(self, source: int, target: int, deadline_s: int) -> Flow:
+        """Ping between the hosts on two switches, under MAC addresses that nobody has seen."""
+        source_mac, target_mac = _fresh_mac(), _fresh_mac()
+        self.network.renew_host(source, source_mac)
+        self.network.renew_host(target, target_mac)
+        return Flow(source_mac, target_mac, self.network.ping(source, target, deadline_s))
+
+    def check(self) -> Check:
+        """Read back everything that the prediction takes for granted."""
+        control, cluster = self._lab.control, self._lab.cluster
+        self.network.check()
+        delays = [
+            Delay(
+                source=i,
+                target=j,
+                asked_ms=control.delays_ms[i][j],
+                measured_ms=None if measured_ms is None else round(measured_ms, 4),
+            )
+            for (i, j), measured_ms in control.measure_delays().items()
+        ]
+        masters = Counter(cluster.masters().values())
+        leadership = cluster.leadership()
+        return Check(
+            leader=leadership.leader,
+            term=leadership.term,
+            masters=masters,
+            delays=delays,
+            lost_frames=control.lost_frames(),
+        )
+
+
+@contextmanager
+def open_lab(
+    kind: ControllerKind,
+    settings: Mapping[str, str],
+    members: Sequence[str],
+    leader: str,
+    *,
+    longest_delay_ms: float,
+    log_file: Callable[[str], Path],
+    progress: Callable[[str], None],
+    delays: str = "auto",
+) -> Iterator[Lab]:
+    """Start a cluster with no delays between its members. It needs `testbed.isolation`."""
+    with ExitStack() as stack:
+        progress("Building the control network")
+        control = stack.enter_context(ControlNetwork(members, delays))
+        scratch = Path(tempfile.mkdtemp(dir=isolation.SCRATCH))
+        context = ClusterContext(control, longest_delay_ms, settings, scratch, log_file, progress)
+        lab = Lab(control, kind.cluster(context), leader)
+        stack.callback(lab.cluster.stop)
+        progress("Starting the cluster")
+        lab.boot()
+        yield lab

@@ -1,0 +1,67 @@
+"""Chooses and creates run directories."""
+
+import itertools
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+from analysis.records import Scenario
+from analysis.run_directory import MANIFEST, RunDirectory, give_to, slug
+from experiments.scenario_reader import PAPER_SCENARIOS
+from topologies.errors import InputError
+
+RESULTS = Path("results")
+LATEST = "latest"
+
+
+def default_parent(scenarios: Sequence[Scenario]) -> Path:
+    names = tuple(scenario.name for scenario in scenarios)
+    return RESULTS / ("all" if names == PAPER_SCENARIOS else slug("-".join(names)))
+
+
+def _give_to_caller(path: Path) -> None:
+    """Under sudo, results still belong to the person who typed the command."""
+    if os.geteuid() == 0 and "SUDO_UID" in os.environ:
+        give_to(path, int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", "-1")))
+
+
+def _make(path: Path) -> bool:
+    """Create a directory and its parents; say whether it is new."""
+    if not path.parent.exists():
+        _make(path.parent)
+    try:
+        path.mkdir()
+    except FileExistsError:
+        return False
+    _give_to_caller(path)
+    return True
+
+
+def check_unused(out: Path) -> None:
+    if (out / MANIFEST).exists():
+        raise InputError(
+            f"{out} already holds a run, and is never overwritten. "
+            "Choose another --out, or add --resume to complete it."
+        )
+    if out.is_symlink() and not out.exists():
+        raise InputError(f"{out} is a link that leads nowhere. Choose another --out.")
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} exists and is not an empty directory. Choose another --out.")
+
+
+def create(out: Path | None, scenarios: Sequence[Scenario]) -> RunDirectory:
+    if out is not None:
+        _make(out)
+        return RunDirectory(out)
+    parent, stamp = default_parent(scenarios), datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+    names = itertools.chain([stamp], (f"{stamp}_{n}" for n in itertools.count(2)))
+    path = next(parent / name for name in names if _make(parent / name))
+    # Some shared folders have no links. The run's own path is printed in any case.
+    with suppress(OSError):
+        link = parent / f".{path.name}.link"
+        link.symlink_to(path.name)
+        _give_to_caller(link)
+        link.replace(parent / LATEST)
+    return RunDirectory(path)

@@ -1,0 +1,159 @@
+"""The keys of a scenario file, their limits, and the JSON Schema that describes them."""
+
+import unicodedata
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+)
+
+from topologies.delays import parse_delay_ms, split_quantity
+
+FORMAT = 1
+FEWEST_SWITCHES, MOST_SWITCHES = 3, 36
+MOST_REPEATS = 1000
+MOST_MEMBERS = 7
+LONGEST_DELAY_MS = 1000
+_NUMBER = r"^\s*([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?\s*"
+
+
+def _text(value: object, example: str) -> str:
+    if not isinstance(value, str) or not value:
+        raise ValueError(f"expected one value here, such as {example}.")
+    return value
+
+
+def _whole(value: object, what: str, least: int, most: int) -> int:
+    text = _text(value, str(least)).strip()
+    if not (text.isascii() and text.isdigit() and len(text) < 9 and least <= int(text) <= most):
+        raise ValueError(
+            f"{text!r} is not a number of {what} that is allowed. Use {least} to {most}."
+        )
+    return int(text)
+
+
+def parse_size(value: object) -> int:
+    return _whole(value, "switches", FEWEST_SWITCHES, MOST_SWITCHES)
+
+
+def parse_repeats(value: object) -> int:
+    return _whole(value, "repeats", 1, MOST_REPEATS)
+
+
+def _delay(value: object) -> float:
+    delay_ms = parse_delay_ms(_text(value, "66 ms"))
+    if delay_ms > LONGEST_DELAY_MS:
+        raise ValueError(
+            f"the delay {value!r} is beyond the limit. Use {LONGEST_DELAY_MS} ms or less."
+        )
+    return delay_ms
+
+
+def _tolerance(value: object) -> float:
+    quantity = split_quantity(_text(value, "5%"))
+    if not quantity or quantity[1] != "%" or not 0 < quantity[0] <= 100:
+        raise ValueError(
+            f"{value!r} is not a tolerance. Write a percentage up to 100%, such as 5%."
+        )
+    return quantity[0] / 100
+
+
+def _prose(text: str) -> str:
+    # Control characters would reach terminals; surrogates cannot be saved.
+    if any(unicodedata.category(c) in ("Cc", "Cs") and c not in "\n\t" for c in text):
+        raise ValueError(f"{text!r} holds a control character. Remove it.")
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def _name(text: str) -> str:
+    name = _prose(text)
+    if not 0 < len(name) <= 60:
+        raise ValueError("a name needs 1 to 60 characters.")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_name), WithJsonSchema({"type": ["string", "integer"]})]
+Delay = Annotated[
+    float,
+    BeforeValidator(_delay),
+    WithJsonSchema({"type": "string", "pattern": _NUMBER + r"([uµμmUM]?[sS])\s*$"}),
+]
+Size = Annotated[int, Field(ge=FEWEST_SWITCHES, le=MOST_SWITCHES), BeforeValidator(parse_size)]
+Repeats = Annotated[int, Field(ge=1, le=MOST_REPEATS), BeforeValidator(parse_repeats)]
+Tolerance = Annotated[
+    float,
+    BeforeValidator(_tolerance),
+    WithJsonSchema({"type": "string", "pattern": _NUMBER + r"%\s*$"}),
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, validate_default=True
+    )
+
+
+class Between(Section):
+    sites: Annotated[list[Name], Field(min_length=2, max_length=2)]
+    delay: Delay
+    """One-way, and the same in both directions."""
+
+
+class Delays(Section):
+    within_site: Delay = Field(default="0.25 ms")  # type: ignore[assignment]
+    """One-way, between two machines at the same site."""
+    between: list[Between] = []
+    """One entry for each pair of sites in use."""
+
+
+class Assume(Section):
+    leader: Name | None = None
+    """Predict as if this member led."""
+    processing: Delay | None = None
+    """Predict with this t_c, not the baseline's."""
+
+
+class ScenarioFile(Section):
+    """A quorumlab scenario: where the switches and the members sit, and what to measure."""
+
+    format: Annotated[Literal["1"], WithJsonSchema({"const": FORMAT})] = "1"
+    """The version of this file format."""
+    name: Name | None = None
+    """By default, the file's name."""
+    description: Annotated[str, AfterValidator(_prose)] = ""
+    sites: Annotated[list[Name], Field(min_length=1)]
+    delays: Delays = Delays()
+    switches: Name
+    """The site of the line of switches."""
+    members: Annotated[dict[Name, Name], Field(min_length=1, max_length=MOST_MEMBERS)]
+    """Each member's name and site."""
+    leader: Name
+    """The member that leads Raft."""
+    master: Name
+    """The member that is master of every switch."""
+    sizes: Annotated[list[Size], Field(min_length=1)] = Field(default=["3", "12", "20", "28", "36"])  # type: ignore[list-item]
+    """The numbers of switches to measure."""
+    repeats: Repeats = Field(default="10")  # type: ignore[assignment]
+    """Trials at each size."""
+    tolerance: Tolerance = Field(default="5%")  # type: ignore[assignment]
+    """The largest model error at which the model still holds."""
+    paper: Literal["TT", "TMC", "TMF", "TPC", "TPF"] | None = None
+    """The row of the paper's Table 2 to show beside the result."""
+    assume: Assume = Assume()
+    """What the prediction assumes, where that is to differ from the lab."""
+
+
+def json_schema() -> dict[str, Any]:
+    schema = ScenarioFile.model_json_schema()
+    # Defaults are held as the reader's text, which a schema must not show for numbers or sections.
+    properties = schema["properties"]
+    properties["format"]["default"] = FORMAT
+    properties["repeats"]["default"] = int(properties["repeats"]["default"])
+    properties["sizes"]["default"] = list(map(int, properties["sizes"]["default"]))
+    del properties["delays"]["default"], properties["assume"]["default"]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,0 +1,23 @@
+format: 1
+name: TMC
+description: The master is close to the switches, in Turin; the leader and the other follower are in Milan.
+
+sites: [Turin, Milan]
+delays:  # one-way
+  within_site: 0.25 ms
+  between:
+    - sites: [Turin, Milan]
+      delay: 2 ms
+
+switches: Turin
+members:
+  F1: Turin
+  L: Milan
+  F2: Milan
+leader: L
+master: F1
+
+sizes: [3, 12, 20, 28, 36]
+repeats: 10
+tolerance: 6%
+paper: TMC

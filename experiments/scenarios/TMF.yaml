@@ -1,0 +1,23 @@
+format: 1
+name: TMF
+description: The switches are in Turin, and the whole cluster is in Milan.
+
+sites: [Turin, Milan]
+delays:  # one-way
+  within_site: 0.25 ms
+  between:
+    - sites: [Turin, Milan]
+      delay: 2 ms
+
+switches: Turin
+members:
+  F1: Milan
+  L: Milan
+  F2: Milan
+leader: L
+master: F1
+
+sizes: [3, 12, 20, 28, 36]
+repeats: 10
+tolerance: 6%
+paper: TMF

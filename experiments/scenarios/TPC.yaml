@@ -1,0 +1,23 @@
+format: 1
+name: TPC
+description: The master is close to the switches, in Turin; the leader and the other follower are in Pisa.
+
+sites: [Turin, Pisa]
+delays:  # one-way
+  within_site: 0.25 ms
+  between:
+    - sites: [Turin, Pisa]
+      delay: 66 ms
+
+switches: Turin
+members:
+  F1: Turin
+  L: Pisa
+  F2: Pisa
+leader: L
+master: F1
+
+sizes: [3, 12, 20, 28, 36]
+repeats: 10
+tolerance: 2%
+paper: TPC

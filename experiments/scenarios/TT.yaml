@@ -1,0 +1,20 @@
+format: 1
+name: TT
+description: Everything in Turin.
+
+sites: [Turin]
+delays:  # one-way
+  within_site: 0.25 ms
+
+switches: Turin
+members:
+  F1: Turin
+  L: Turin
+  F2: Turin
+leader: L
+master: F1
+
+sizes: [3, 12, 20, 28, 36]
+repeats: 10
+tolerance: 6%
+paper: TT

@@ -1,0 +1,86 @@
+"""The lab's first process. It reports to the command that started it, and never outlives it.
+
+Events go out as JSON lines, and each is answered with an empty line. The end of standard input
+means that the command has gone, or wants to stop.
+"""
+
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+import traceback
+from pathlib import Path
+
+from analysis.run_directory import RunDirectory
+from experiments import locks
+from topologies.errors import LabError, QuorumlabError
+
+_GRACE_S = 15
+
+
+class _Link:
+    def __init__(self) -> None:
+        # Keep the pipes to ourselves, where no child or library can print into them or read them.
+        self._events = os.fdopen(os.dup(1), "w")
+        self._input = os.fdopen(os.dup(0))
+        os.dup2(2, 1)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        self._answers: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._turn = threading.Lock()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def _listen(self) -> None:
+        for line in self._input:
+            self._answers.put(line)
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+        time.sleep(_GRACE_S)
+        os._exit(1)
+
+    def send(self, event: str, **details: object) -> None:
+        with self._turn:
+            print(json.dumps({"event": event, **details}), file=self._events, flush=True)
+            self._answers.get()
+
+    def status(self, text: str) -> None:
+        self.send("status", text=text)
+
+    def trial_done(self) -> None:
+        self.send("trial")
+
+    def block_done(self) -> None:
+        self.send("block")
+
+
+def _work(link: _Link, directory: RunDirectory, settings: dict[str, str]) -> None:
+    from experiments.trial_loop import TrialLoop  # Slow, so only once the link is watched.
+
+    try:
+        with locks.held_by_lab(directory):
+            TrialLoop(directory, link).run(settings)
+    except QuorumlabError as error:
+        link.send("error", message=str(error), exit_status=error.exit_status)
+    except BrokenPipeError:
+        pass
+    except Exception as error:
+        traceback.print_exc()
+        link.send("error", message=f"The lab failed: {error}", exit_status=LabError.exit_status)
+    else:
+        link.send("done")
+
+
+def _main() -> None:
+    # Ctrl-C is for the command, which then lets the lab end in good order.
+    os.setsid()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        _work(_Link(), RunDirectory(Path(sys.argv[1])), json.loads(sys.argv[2]))
+    finally:
+        # This process's end is the whole lab's end; no thread may hold that up.
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,51 @@
+"""How much of the machine went to others. An overloaded host stretches time without a sign."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from testbed.isolation import HOST_PROC
+from testbed.namespaces import Namespace
+
+_TICK_S = 1 / os.sysconf("SC_CLK_TCK")
+
+
+@dataclass(frozen=True)
+class ProcessorTime:
+    """Seconds, summed over all processors."""
+
+    total_s: float
+    # Taken by the hypervisor.
+    stolen_s: float
+    # Used by processes outside the lab. The clock is coarse: only sums of these mean much.
+    others_s: float
+
+    def since(self, earlier: "ProcessorTime") -> "ProcessorTime":
+        return ProcessorTime(
+            round(self.total_s - earlier.total_s, 3),
+            round(self.stolen_s - earlier.stolen_s, 3),
+            round(self.others_s - earlier.others_s, 3),
+        )
+
+
+def processor_time(members: Iterable[Namespace]) -> ProcessorTime:
+    """The counts so far. Members in containers are known by their network namespaces."""
+    own_processes = Path("/proc/self/ns/pid").readlink()
+    own_networks = {Path(namespace.path).readlink() for namespace in members}
+    own = 0
+    for process in HOST_PROC.glob("[0-9]*"):
+        try:
+            if (process / "ns/pid").readlink() == own_processes or (
+                process / "ns/net"
+            ).readlink() in own_networks:
+                # Its own user and system time, and those of the children it has waited for.
+                own += sum(
+                    map(int, (process / "stat").read_text().rpartition(")")[2].split()[11:15])
+                )
+        except OSError:
+            continue  # It has ended.
+    ticks = list(map(int, Path("/proc/stat").read_text().split()[1:9]))
+    *_, idle, waiting, _, _, stolen = ticks
+    busy = sum(ticks) - idle - waiting - stolen
+    return ProcessorTime(sum(ticks) * _TICK_S, stolen * _TICK_S, (busy - own) * _TICK_S)

@@ -1,0 +1,43 @@
+"""A live test that cannot run skips, except in CI: there it fails."""
+
+import os
+import sys
+
+import pytest
+
+from testbed import tools
+from topologies.errors import InputError
+
+
+def cannot_run(reason):
+    if os.environ.get("CI"):
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def unavailable():
+    return cannot_run
+
+
+def _problem(item):
+    if not any(map(item.get_closest_marker, ("lab", "live", "vm"))):
+        return None
+    if sys.platform != "linux":
+        return "needs Linux"
+    from testbed import isolation
+
+    if item.get_closest_marker("lab"):
+        return None if isolation.is_inside() else "needs a lab's namespaces: run `make test-lab`"
+    try:
+        tools.require(tools.LAB_TOOLS)
+        isolation.require_root()
+    except InputError as error:
+        return str(error)
+    return None
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if problem := _problem(item):
+        cannot_run(problem)

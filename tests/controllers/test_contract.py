@@ -1,0 +1,177 @@
+"""What every controller kind must do. A kind with a marker of its own name runs under that."""
+
+import itertools
+import math
+import time
+
+import pytest
+from scapy.layers.l2 import ARP, Ether
+
+from analysis.decoding import ARP_REQUEST, PACKET_IN, read_capture
+from controllers.registry import find_kind, kind_names
+from experiments.lab import open_lab
+from testbed.capture import Capture
+from testbed.control_network import INTERFACE
+from testbed.network import host_address, host_interface
+from testbed.packet_sockets import drain, open_packet_socket
+from testbed.waiting import wait_for
+from topologies.wiring import Wiring
+
+pytestmark = pytest.mark.lab
+
+MEMBERS = ["F1", "L", "F2"]
+FAR_MS = 40
+OWN_MARKS = {"odl": pytest.mark.odl}
+
+
+def delays(far=()):
+    """0.25 ms everywhere, except between the ends in `far` and the others."""
+    return [[FAR_MS if (i in far) != (j in far) else 0.25 for j in range(4)] for i in range(4)]
+
+
+@pytest.fixture(
+    scope="module", params=[pytest.param(n, marks=OWN_MARKS.get(n, ())) for n in kind_names()]
+)
+def booted(request, tmp_path_factory):
+    kind, logs = find_kind(request.param), tmp_path_factory.mktemp("logs")
+
+    def log_file(name):
+        (logs / name).touch()
+        return logs / name
+
+    settings = kind.prepare(len(MEMBERS), {}, print)
+    with open_lab(
+        kind, settings, MEMBERS, "L", longest_delay_ms=FAR_MS, log_file=log_file, progress=print
+    ) as lab:
+        yield lab
+
+
+@pytest.fixture
+def lab(booted):
+    booted.control.set_delays(delays())
+    booted.cluster.move_leader("L")
+    booted.cluster.reset()
+    return booted
+
+
+def line(lab, switches):
+    return lab.switches(Wiring.line(switches), dict.fromkeys(range(1, switches + 1), "F1"))
+
+
+def packet_ins(path):
+    packets = read_capture(path, pytest.fail)
+    return [(p, m) for p in packets for m in p.messages if m.kind == PACKET_IN]
+
+
+def test_the_leader_goes_where_it_is_put(lab):
+    terms = []
+    for member in ["F2", "F1", "L"]:
+        lab.cluster.move_leader(member)
+        assert lab.cluster.leadership().leader == member
+        terms.append(lab.cluster.leadership().term)
+    assert terms == sorted(set(terms))
+
+
+def test_it_names_its_software(lab):
+    assert all(text[0].isdigit() for text in lab.cluster.versions().values())
+    assert lab.cluster.versions()
+
+
+def test_the_first_ping_after_adoption_installs_both_directions_on_every_switch(lab):
+    with line(lab, 4) as bench:
+        assert bench.new_flow(1, 4, 20).answered
+        assert lab.cluster.masters() == dict.fromkeys([1, 2, 3, 4], "F1")
+        assert sorted(switch for switch, _ in bench.tables.added()) == [1, 1, 2, 2, 3, 3, 4, 4]
+        bench.forget()
+        assert bench.tables.added() == []
+        assert bench.new_flow(4, 2, 20).answered
+        assert sorted(switch for switch, _ in bench.tables.added()) == [2, 2, 3, 3, 4, 4]
+
+
+def test_a_path_may_cross_several_masters(lab):
+    masters = {1: "F1", 2: "L", 3: "F2", 4: "F1"}
+    with lab.switches(Wiring.line(4), masters) as bench:
+        assert lab.cluster.masters() == masters
+        assert bench.new_flow(1, 4, 20).answered
+        wait_for("every master's rules", lambda: len(bench.tables.added()) == 8, deadline_s=10)
+
+
+def test_a_switch_that_left_has_no_master(lab):
+    with line(lab, 3) as bench:
+        bench.network.connect({2: []})
+        wait_for("the switch to be missed", lambda: 2 not in lab.cluster.masters(), deadline_s=30)
+        assert lab.cluster.masters() == {1: "F1", 3: "F1"}
+
+
+def test_a_cycle_does_not_make_a_flood_storm(lab, tmp_path):
+    names = ["a", "b", "c", "d"]
+    ring = Wiring.of(names, [("a", "b"), ("b", "c"), ("c", "d"), ("d", "a"), ("a", "c")])
+    with (
+        lab.switches(ring, dict.fromkeys(ring.switches, "F1")) as bench,
+        Capture(tmp_path / "ring.pcapng", {"s": (lab.control.router, INTERFACE)}) as capture,
+    ):
+        assert bench.new_flow(2, 4, 20).answered
+        time.sleep(0.5)
+        capture.save()
+    requests = [p.source for p, m in packet_ins(tmp_path / "ring.pcapng") if m.arp == ARP_REQUEST]
+    assert len(requests) == len(set(requests)) == 4
+
+
+def test_a_packet_that_finds_no_rule_is_still_delivered(lab):
+    with line(lab, 3) as bench:
+        assert bench.new_flow(1, 3, 20).answered
+        bench.tables.clear()
+        # The hosts know each other now, so this ping goes out with no ARP before it.
+        assert bench.network.ping(1, 3, 20)
+
+
+@pytest.mark.parametrize(
+    ("far", "round_trips"),
+    [({2, 3}, 1), ({3}, 0), ({2}, 2), ({0}, 1)],
+    ids=["leader far", "spare follower far", "leader far from all", "switches far"],
+)
+def test_each_update_waits_for_its_commit_and_nothing_else(lab, tmp_path, far, round_trips):
+    with (
+        line(lab, 3) as bench,
+        Capture(tmp_path / "c.pcapng", {"s": (lab.control.router, INTERFACE)}) as capture,
+    ):
+        lab.control.set_delays(delays(far))
+        flows = [bench.new_flow(1, 3, 20) for _ in range(4)]
+        capture.save()
+    seen = packet_ins(tmp_path / "c.pcapng")
+    gaps_ms = []
+    for flow in flows:
+        times = [p.time_ns / 1e6 for p, m in seen if flow.source_mac in m.macs][:4]
+        gaps_ms += [later - earlier for earlier, later in itertools.pairwise(times)]
+    # Whole round trips in the quickest update: a busy machine can only make one slower.
+    assert len(gaps_ms) == 12
+    assert math.floor(min(gaps_ms) / (2 * FAR_MS)) == round_trips
+
+
+def test_a_burst_of_200_new_flows_is_all_answered(lab):
+    macs = [f"02:bb:00:00:00:{n:02x}" for n in range(200)]
+    with line(lab, 3) as bench:
+        lab.control.set_delays(delays({2, 3}))
+        with bench.network.host_namespace(1).entered():
+            wire = open_packet_socket(host_interface(1))
+        with wire:
+            for n, mac in enumerate(macs):
+                request = ARP(hwsrc=mac, psrc=f"10.0.200.{n + 1}", pdst=host_address(3))
+                wire.send(bytes(Ether(src=mac, dst="ff:ff:ff:ff:ff:ff") / request))
+            answered = set()
+
+            def all_answered():
+                answered.update(frame[:6].hex(":") for _, frame in drain(wire))
+                return answered >= set(macs)
+
+            # One commit at a time would take over a minute.
+            wait_for("200 replies", all_answered, deadline_s=45, explain=lambda: str(len(answered)))
+        wait_for("their rules", lambda: len(bench.tables.added()) == 200 * 6, deadline_s=10)
+
+
+def test_a_restarted_cluster_works_again(lab):
+    with line(lab, 3) as bench:
+        bench.restart_cluster()
+        assert bench.check().masters == {"F1": 3}
+        assert bench.check().leader == "L"
+        assert bench.new_flow(1, 3, 20).answered
