@@ -97,8 +97,8 @@ def _cell(value: object) -> object:
 
 def _row(result: RunResult, trial: TimedTrial) -> list[object]:
     block, record, timing = trial.block, trial.record, trial.timing
-    scenario = result.manifest.scenario(block.scenario)
-    is_judged = block.scenario is not None
+    scenario = result.manifest.scenario(record.scenario)
+    is_judged = record.scenario is not None
     predicted_ms = None
     if is_judged and result.processing:
         predicted_ms = predict(scenario, block.switches, result.processing.mean).total_ms

@@ -26,7 +26,7 @@ class Measurements:
 
     def of(self, scenario: int | None) -> list[TimedTrial]:
         """The trials of a scenario, by its index, or those of the baseline."""
-        return [trial for trial in self.trials if trial.block.scenario == scenario]
+        return [trial for trial in self.trials if trial.record.scenario == scenario]
 
 
 class MeasurementReader:
@@ -50,8 +50,8 @@ class MeasurementReader:
                 timings, complaints = self._decode(manifest, block, records)
                 warnings += complaints
                 for record, timing in zip(records, timings, strict=True):
-                    repeats[block.scenario, block.switches] += 1
-                    repeat = repeats[block.scenario, block.switches]
+                    repeats[record.scenario, block.switches] += 1
+                    repeat = repeats[record.scenario, block.switches]
                     trials.append(TimedTrial(block, record, timing, repeat))
         if strays := sum(map(len, by_block.values())):
             warnings.append(f"{strays} trials of {JOURNAL} belong to no block of the manifest.")
@@ -62,7 +62,7 @@ class MeasurementReader:
     ) -> tuple[list[Timing], list[str]]:
         key = block.number, len(records)
         if key not in self._decoded:
-            scenario = manifest.scenario(block.scenario)
+            scenario = manifest.scenario(None)
             master = block.member_addresses[scenario.end(scenario.master) - 1]
             complaints: list[str] = []
             packets = read_capture(self.directory.path / block.capture, complaints.append)

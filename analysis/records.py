@@ -83,23 +83,28 @@ class Check(Record):
     lost_frames: int
 
 
+class Bracket(Record):
+    """The checks before a scenario's first trial in a block, and after its last."""
+
+    # An index into the manifest's scenarios, or None for the baseline.
+    scenario: int | None
+    before: Check
+    after: Check
+
+
 class Block(Record):
-    """Consecutive trials with the same switches and delays, in one capture."""
+    """The trials on one network of switches, which are all in one capture."""
 
     number: int
     attempt: int
-    # An index into the manifest's scenarios, or None for the baseline.
-    scenario: int | None
     switches: PositiveInt
     capture: FileName
-    # The block's first trial as seen at the members too, if it was traced.
-    trace: FileName | None
     switch_addresses: list[str]
     member_addresses: list[str]
     # Flow setups made on these switches beforehand, to warm up. They are never timed.
     warm_ups: int
-    before: Check
-    after: Check | None = None
+    # Filled in when the block ends. The journal has the checks around every trial.
+    checks: list[Bracket] = []
 
 
 class Attempt(Record):
@@ -124,12 +129,6 @@ class Manifest(Record):
     attempts: list[Attempt] = []
     blocks: list[Block] = []
 
-    @model_validator(mode="after")
-    def _is_consistent(self) -> "Manifest":
-        if any(block.scenario not in (None, *range(len(self.scenarios))) for block in self.blocks):
-            raise ValueError("a block names a scenario that is not there")
-        return self
-
     @property
     def sizes(self) -> list[int]:
         return sorted({size for scenario in self.scenarios for size in scenario.sizes})
@@ -147,11 +146,14 @@ class Trial(Record):
     """A finished trial. It holds no flow setup time: those come from the capture alone."""
 
     block: int
-    number: int
+    # An index into the manifest's scenarios, or None for the baseline.
+    scenario: int | None
     source_mac: str
     target_mac: str
     answered: bool
     capture_drops: int
+    # A capture of this trial alone, taken at the members too.
+    trace: FileName | None
     before: Check
     after: Check
     # Processor time during the trial and its check: in all, the hypervisor's, and other programs'.

@@ -81,7 +81,7 @@ def time_trials(
 ) -> list[Timing]:
     """One timing for each trial, from the master's traffic alone."""
     switch_at = {address: n for n, address in enumerate(block.switch_addresses, start=1)}
-    trial_of = {mac: t.number for t in trials for mac in (t.source_mac, t.target_mac)}
+    trial_of = {mac: n for n, t in enumerate(trials) for mac in (t.source_mac, t.target_mac)}
     events: dict[int, list[_Event]] = defaultdict(list)
     for packet in packets:
         found = []
@@ -94,4 +94,4 @@ def time_trials(
         for event in found:
             for number in {trial_of[mac] for mac in event.macs if mac in trial_of}:
                 events[number].append(event)
-    return [_time(events[trial.number], trial, block.switches) for trial in trials]
+    return [_time(events[n], trial, block.switches) for n, trial in enumerate(trials)]

@@ -11,9 +11,10 @@ from pathlib import Path
 from analysis.records import Check, Delay
 from controllers.protocol import Cluster, ClusterContext, ControllerKind
 from testbed import isolation
-from testbed.control_network import ControlNetwork
+from testbed.control_network import INTERFACE, ControlNetwork
 from testbed.flow_tables import FlowTables
-from testbed.network import Network
+from testbed.namespaces import Namespace
+from testbed.network import Network, host_interface
 from topologies.wiring import Wiring
 
 
@@ -80,6 +81,17 @@ class Bench:
         self.network.renew_host(source, source_mac)
         self.network.renew_host(target, target_mac)
         return Flow(source_mac, target_mac, self.network.ping(source, target, deadline_s))
+
+    def taps(self, *, members: bool = False) -> dict[str, tuple[Namespace, str]]:
+        """Where to capture: in front of the switches, on the first host and, if asked, members."""
+        control = self._lab.control
+        taps = {
+            "switches": (control.router, INTERFACE),
+            "host": (self.network.host_namespace(1), host_interface(1)),
+        }
+        for end, member in enumerate(control.members if members else (), start=1):
+            taps[f"member-{end}"] = (control.namespace(member), INTERFACE)
+        return taps
 
     def check(self) -> Check:
         """Read back everything that the prediction takes for granted."""

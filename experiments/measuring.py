@@ -1,5 +1,6 @@
 """Takes a run directory from wherever it stands to its last trial."""
 
+import time
 from collections.abc import Mapping
 from contextlib import closing
 
@@ -11,6 +12,10 @@ from controllers.registry import find_kind
 from experiments import planning, terminal
 from experiments.display import LiveDisplay
 from testbed import tools
+
+_FIRST_REFRESH_S = 5
+# The lab stands still while a capture is decoded, so within a size that gets 1/40 of the time.
+_REFRESH_RATIO = 40
 
 
 def prepare(manifest: Manifest) -> Mapping[str, str]:
@@ -34,14 +39,18 @@ def measure(reader: MeasurementReader, settings: Mapping[str, str]) -> None:
     manifest = directory.read_manifest()
     kind = find_kind(manifest.controller)
     steps = planning.remaining_steps(manifest, directory.read_trials(lambda _: None))
-    weights = [planning.expected_trial_s(manifest, s, kind) for s in steps for _ in range(s.trials)]
+    weights = [planning.expected_trial_s(manifest, step, kind) for step in steps]
+    refresh_at = time.monotonic() + _FIRST_REFRESH_S
     with LiveDisplay(weights) as display, closing(lab_events(directory, settings)) as events:
         for event in events:
             if event["event"] == "status":
                 display.status(event["text"])
-            elif event["event"] == "trial":
+                continue
+            if event["event"] == "trial":
                 display.trial_done()
-            else:
+            if event["event"] == "block" or time.monotonic() > refresh_at:
+                started = time.monotonic()
                 result = analyse(reader.read())
                 exports.write_trials(result, directory)
                 display.show(result)
+                refresh_at = started + _REFRESH_RATIO * (time.monotonic() - started)

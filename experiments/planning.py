@@ -15,7 +15,7 @@ PROFILE_REPEATS = {"quick": None, "paper": 100}
 DELAY_CHOICES = ("auto", "netem", "relay")
 
 # Rough costs on a small machine, for the dry run and the progress bar only.
-_PROCESSING_MS = 4
+_PROCESSING_MS = 3
 _BETWEEN_TRIALS_S = 0.08
 _PER_SWITCH_S = 0.09
 _START_AND_REPORT_S = 5
@@ -23,11 +23,11 @@ _START_AND_REPORT_S = 5
 
 @dataclass(frozen=True)
 class Step:
-    """Trials to run in a row. `scenario` is an index, or None for the baseline."""
+    """A trial to run. `scenario` is an index, or None for the baseline."""
 
     scenario: int | None
     switches: int
-    trials: int
+    repeat: int
 
 
 def now() -> str:
@@ -92,28 +92,33 @@ def new_manifest(
 
 
 def remaining_steps(manifest: Manifest, finished: Sequence[Trial]) -> list[Step]:
-    """Size by size, so that each network is built once and the baseline is spread over the run."""
-    blocks = {block.number: (block.scenario, block.switches) for block in manifest.blocks}
-    done = Counter(blocks.get(trial.block) for trial in finished)
+    """Size by size, so that each network is built once.
+
+    The baseline and the scenarios take turns, because a machine's speed wanders from one second
+    to the next, and t_c must have seen the same machine as the trials that it is used on.
+    """
+    sizes = {block.number: block.switches for block in manifest.blocks}
+    done = Counter((trial.scenario, sizes.get(trial.block)) for trial in finished)
     return [
-        Step(index, switches, missing)
+        Step(index, switches, repeat)
         for switches in manifest.sizes
+        for repeat in range(1, manifest.planned_trials(None, switches) + 1)
         for index in (None, *range(len(manifest.scenarios)))
-        if (missing := manifest.planned_trials(index, switches) - done[index, switches]) > 0
+        if done[index, switches] < repeat <= manifest.planned_trials(index, switches)
     ]
 
 
 def expected_trial_s(manifest: Manifest, step: Step, kind: ControllerKind) -> float:
     scenario = manifest.scenario(step.scenario).as_emulated()
     setup_ms = predict(scenario, step.switches, _PROCESSING_MS).total_ms
-    # The check between trials waits for a probe and for the switches' role replies.
+    # The checks before and after each wait for a probe and for the switches' role replies.
     check_ms = (
         max(map(max, scenario.delays_ms)) + 2 * scenario.delays_ms[0][scenario.end(scenario.master)]
     )
-    return (setup_ms + check_ms) / 1000 + _BETWEEN_TRIALS_S + kind.boot_s * manifest.restart
+    return (setup_ms + 2 * check_ms) / 1000 + _BETWEEN_TRIALS_S + kind.boot_s * manifest.restart
 
 
 def expected_duration_s(manifest: Manifest, steps: Sequence[Step], kind: ControllerKind) -> float:
-    trials_s = sum(step.trials * expected_trial_s(manifest, step, kind) for step in steps)
+    trials_s = sum(expected_trial_s(manifest, step, kind) for step in steps)
     networks_s = _PER_SWITCH_S * sum({step.switches for step in steps})
     return _START_AND_REPORT_S + kind.boot_s + networks_s + trials_s

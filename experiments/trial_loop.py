@@ -10,15 +10,14 @@ from importlib.metadata import version
 from typing import Protocol
 
 from analysis.prediction import predict
-from analysis.records import Attempt, Block, Check, Trial
+from analysis.records import Attempt, Block, Bracket, Scenario, Trial
 from analysis.run_directory import RunDirectory, slug
 from controllers.registry import find_kind
 from experiments.lab import Bench, Lab, open_lab
 from experiments.planning import Step, now, remaining_steps
 from testbed.capture import Capture
-from testbed.control_network import INTERFACE, switch_address
+from testbed.control_network import switch_address
 from testbed.load import ProcessorTime, processor_time
-from testbed.network import host_interface
 from testbed.tools import LAB_TOOLS
 from topologies.errors import InputError
 from topologies.wiring import Wiring
@@ -26,6 +25,7 @@ from topologies.wiring import Wiring
 # How long to wait for a ping: far beyond any honest time, yet finite.
 _PATIENT_PROCESSING_MS = 200
 _PATIENCE_S = 10
+_WARM_UPS_PER_NETWORK = 2
 
 
 class Observer(Protocol):
@@ -62,88 +62,79 @@ class TrialLoop:
             self._record_attempt(lab)
             cold_updates = self._kind.warm_up_updates
             for switches, group in itertools.groupby(steps, key=lambda step: step.switches):
-                self._run_size(lab, list(group), math.ceil(cold_updates / (switches + 1)) + 2)
+                warm_ups = math.ceil(cold_updates / (switches + 1)) + _WARM_UPS_PER_NETWORK
+                self._run_block(lab, list(group), 0 if self._manifest.restart else warm_ups)
                 cold_updates = 0
 
-    def _run_size(self, lab: Lab, steps: Sequence[Step], warm_ups: int) -> None:
+    def _run_block(self, lab: Lab, steps: Sequence[Step], warm_ups: int) -> None:
         baseline, switches = self._manifest.scenario(None), steps[0].switches
         self._observer.status(f"Building a line of {switches} switches")
         lab.control.set_delays(baseline.delays_ms)
         wiring = Wiring.line(switches)
         with lab.switches(wiring, dict.fromkeys(wiring.switches, baseline.master)) as bench:
-            if self._manifest.restart:
-                warm_ups = 0
             for _ in range(warm_ups):
-                bench.new_flow(1, switches, self._deadline_s(Step(None, switches, 1)))
+                bench.new_flow(1, switches, self._deadline_s(baseline, switches))
                 bench.forget()
-            for step in steps:
-                self._run_block(lab, bench, step, warm_ups)
-                self._observer.block_done()
-                warm_ups = 0
-
-    def _run_block(self, lab: Lab, bench: Bench, step: Step, warm_ups: int) -> None:
-        scenario = self._manifest.scenario(step.scenario)
-        self._observer.status(f"{scenario.name}, {step.switches} switches")
-        lab.control.set_delays(scenario.delays_ms)
-        before = bench.check()
-        block = self._new_block(lab, step, warm_ups, before)
-        taps = {
-            "switches": (lab.control.router, INTERFACE),
-            "host": (bench.network.host_namespace(1), host_interface(1)),
-        }
-        with Capture(self._directory.create_file(block.capture), taps) as capture:
-            for number in range(1, step.trials + 1):
-                if self._manifest.restart:
-                    bench.restart_cluster()
-                    before = bench.check()
-                started = self._processor_time(lab)
-                with ExitStack() as tracing:
-                    if block.trace and number == 1:
-                        members = {
-                            f"member-{end}": (lab.control.namespace(member), INTERFACE)
-                            for end, member in enumerate(scenario.members, start=1)
-                        }
-                        trace = Capture(self._directory.create_file(block.trace), taps | members)
-                        tracing.callback(tracing.enter_context(trace).save)
-                    flow = bench.new_flow(1, step.switches, self._deadline_s(step))
-                after = bench.check()
-                used = self._processor_time(lab).since(started)
-                trial = Trial(
-                    block=block.number,
-                    number=number,
-                    source_mac=flow.source_mac,
-                    target_mac=flow.target_mac,
-                    answered=flow.answered,
-                    capture_drops=capture.save(),
-                    before=before,
-                    after=after,
-                    cpu_total_s=used.total_s,
-                    cpu_stolen_s=used.stolen_s,
-                    cpu_others_s=used.others_s,
-                )
-                self._directory.append_trial(trial)
-                self._observer.trial_done()
-                bench.forget()
-                before = after
-        finished = block.model_copy(update={"after": before})
+            block = self._new_block(lab, switches, warm_ups)
+            self._observer.status(f"Measuring with {switches} switches")
+            brackets: dict[int | None, Bracket] = {}
+            with Capture(self._directory.create_file(block.capture), bench.taps()) as capture:
+                for step in steps:
+                    trial = self._run_trial(lab, bench, capture, block, step)
+                    self._directory.append_trial(trial)
+                    first = brackets.get(step.scenario, trial)
+                    brackets[step.scenario] = Bracket(
+                        scenario=step.scenario, before=first.before, after=trial.after
+                    )
+                    self._observer.trial_done()
+                    bench.forget()
+        finished = block.model_copy(update={"checks": list(brackets.values())})
         self._save(blocks=[*self._manifest.blocks[:-1], finished])
+        self._observer.block_done()
 
-    def _new_block(self, lab: Lab, step: Step, warm_ups: int, before: Check) -> Block:
+    def _run_trial(
+        self, lab: Lab, bench: Bench, capture: Capture, block: Block, step: Step
+    ) -> Trial:
         scenario = self._manifest.scenario(step.scenario)
+        lab.control.set_delays(scenario.delays_ms)
+        if self._manifest.restart:
+            bench.restart_cluster()
+        started = self._processor_time(lab)
+        before = bench.check()
+        trace = None
+        with ExitStack() as tracing:
+            if step.scenario is not None and (step.switches, step.repeat) == (scenario.sizes[0], 1):
+                trace = f"traces/{step.scenario + 1}-{slug(scenario.name)}.pcapng"
+                everywhere = Capture(self._directory.create_file(trace), bench.taps(members=True))
+                tracing.callback(tracing.enter_context(everywhere).save)
+            flow = bench.new_flow(1, step.switches, self._deadline_s(scenario, step.switches))
+        after = bench.check()
+        used = self._processor_time(lab).since(started)
+        return Trial(
+            block=block.number,
+            scenario=step.scenario,
+            source_mac=flow.source_mac,
+            target_mac=flow.target_mac,
+            answered=flow.answered,
+            capture_drops=capture.save(),
+            trace=trace,
+            before=before,
+            after=after,
+            cpu_total_s=used.total_s,
+            cpu_stolen_s=used.stolen_s,
+            cpu_others_s=used.others_s,
+        )
+
+    def _new_block(self, lab: Lab, switches: int, warm_ups: int) -> Block:
         number = len(self._manifest.blocks) + 1
-        name = f"{number:02}-{slug(scenario.name)}-{step.switches}-switches.pcapng"
-        is_traced = step.scenario is not None and step.switches == scenario.sizes[0]
         block = Block(
             number=number,
             attempt=len(self._manifest.attempts),
-            scenario=step.scenario,
-            switches=step.switches,
-            capture=name,
-            trace=f"traces/{name}" if is_traced else None,
-            switch_addresses=[switch_address(n) for n in range(1, step.switches + 1)],
-            member_addresses=[lab.control.address(member) for member in scenario.members],
+            switches=switches,
+            capture=f"block-{number}-with-{switches}-switches.pcapng",
+            switch_addresses=[switch_address(n) for n in range(1, switches + 1)],
+            member_addresses=list(map(lab.control.address, lab.control.members)),
             warm_ups=warm_ups,
-            before=before,
         )
         self._save(blocks=[*self._manifest.blocks, block])
         return block
@@ -181,9 +172,9 @@ class TrialLoop:
         self._manifest = self._manifest.model_copy(update=changes)
         self._directory.write_manifest(self._manifest)
 
-    def _deadline_s(self, step: Step) -> int:
-        scenario = self._manifest.scenario(step.scenario).as_emulated()
-        slow = predict(scenario, step.switches, _PATIENT_PROCESSING_MS)
+    @staticmethod
+    def _deadline_s(scenario: Scenario, switches: int) -> int:
+        slow = predict(scenario.as_emulated(), switches, _PATIENT_PROCESSING_MS)
         return math.ceil(3 * slow.total_ms / 1000) + _PATIENCE_S
 
     @staticmethod

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import tempfile
 import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -127,6 +128,9 @@ class Network:
         finally:
             done.set()
             waker.join()
+        # Open vSwitch 3.1 gives a connection its settings only when the configuration next changes.
+        nudge = [["set", "Open_vSwitch", ".", f"external_ids:connected={time.monotonic_ns()}"]]
+        change_all(dict.fromkeys(self.switches.values(), nudge))
 
     def disconnect(self) -> None:
         self.connect(dict.fromkeys(self.switches, ()))

@@ -18,6 +18,8 @@ import time
 from testbed.packet_sockets import open_packet_socket, receive, take_drops
 
 _PR_SET_TIMERSLACK = 29
+# Waking from a long sleep is slow, so one ends this early and is followed by a short one.
+_EARLY_NS = 250_000
 
 
 class _Relay:
@@ -59,7 +61,7 @@ class _Relay:
         """Send what is due, and return the seconds until the next frame is."""
         while self.held:
             if (remaining_ns := self.held[0][0] - time.monotonic_ns()) > 0:
-                return remaining_ns / 1e9
+                return (remaining_ns - _EARLY_NS * (remaining_ns > 4 * _EARLY_NS)) / 1e9
             _, _, target, frame = heapq.heappop(self.held)
             try:
                 self.sockets[target].send(frame)

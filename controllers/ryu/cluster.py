@@ -117,6 +117,8 @@ class RyuCluster:
         log = self._context.log_file(f"{self._name(member)}-{program}.log")
         # Nothing else of the user's: etcd obeys ETCD_* variables, and proxies if they are set.
         environment = {"PATH": os.environ["PATH"], "PYTHONDONTWRITEBYTECODE": "1"}
+        # The members share the machine's processors, and Go's spare threads would spin on them.
+        environment["GOMAXPROCS"] = "1"
         if os.uname().machine == "aarch64":
             environment["ETCD_UNSUPPORTED_ARCH"] = "arm64"
         with self._control.namespace(member).entered():

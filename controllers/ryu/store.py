@@ -3,9 +3,12 @@
 import base64
 import http.client
 import json
+import socket
 import threading
 from collections.abc import Iterator
 from typing import Any
+
+import httptools
 
 ETCD_PORT = 2379
 ROOT = "quorumlab/"
@@ -44,6 +47,32 @@ def _sightings(answer: dict[str, Any]) -> Sightings:
 
 class StoreError(Exception):
     """etcd refused, or could not commit in time."""
+
+
+class _Connection:
+    """Kept-alive POSTs. With http.client, a third of a commit's time would be spent in Python."""
+
+    def __init__(self) -> None:
+        self._socket = socket.create_connection(("127.0.0.1", ETCD_PORT), timeout=120)
+        self._parser = httptools.HttpResponseParser(self)  # type: ignore[arg-type]
+        self._body = b""
+        self._is_complete = False
+
+    def post(self, path: str, body: bytes) -> tuple[int, bytes]:
+        head = f"POST {path} HTTP/1.1\r\nHost: etcd\r\nContent-Length: {len(body)}\r\n\r\n"
+        self._socket.sendall(head.encode() + body)
+        self._body, self._is_complete = b"", False
+        while not self._is_complete:
+            if not (data := self._socket.recv(65536)):
+                raise ConnectionError("etcd closed the connection")
+            self._parser.feed_data(data)
+        return self._parser.get_status_code(), self._body
+
+    def on_body(self, data: bytes) -> None:
+        self._body += data
+
+    def on_message_complete(self) -> None:
+        self._is_complete = True
 
 
 class Store:
@@ -88,16 +117,13 @@ class Store:
                 yield requester, replier
 
     def _call(self, path: str, body: dict[str, Any]) -> Any:
-        if not hasattr(self._local, "connection"):
-            self._local.connection = http.client.HTTPConnection("127.0.0.1", ETCD_PORT, timeout=120)
-        connection = self._local.connection
         try:
-            connection.request("POST", path, json.dumps(body).encode())
-            response = connection.getresponse()
-            text = response.read()
-        except (OSError, http.client.HTTPException) as error:
-            connection.close()
+            if not hasattr(self._local, "connection"):
+                self._local.connection = _Connection()
+            status, text = self._local.connection.post(path, json.dumps(body).encode())
+        except (OSError, httptools.HttpParserError) as error:
+            vars(self._local).pop("connection", None)
             raise StoreError(f"{path}: {error}") from error
-        if response.status != http.HTTPStatus.OK:
+        if status != http.HTTPStatus.OK:
             raise StoreError(f"{path}: {text.decode(errors='replace')}")
         return json.loads(text)

@@ -58,7 +58,7 @@ def show_plan(
     manifest: Manifest, steps: Sequence[planning.Step], kind: ControllerKind, as_json: bool
 ) -> None:
     duration_s = round(planning.expected_duration_s(manifest, steps, kind))
-    baseline = sum(step.trials for step in steps if step.scenario is None)
+    baseline = sum(step.scenario is None for step in steps)
     if as_json:
         terminal.print_json(
             {

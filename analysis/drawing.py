@@ -1,0 +1,58 @@
+"""The look that all figures share, and how they are saved."""
+
+import base64
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from analysis.run_directory import RunDirectory
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
+GREY = "#777777"
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw and save inside this."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(
+            {
+                "font.size": 9,
+                "axes.spines.top": False,
+                "axes.spines.right": False,
+                "legend.frameon": False,
+                "figure.constrained_layout.use": True,
+                # A dollar sign in a user's name is not the start of a formula.
+                "text.parse_math": False,
+                "svg.fonttype": "none",
+                "svg.hashsalt": "quorumlab",
+                "pdf.fonttype": 42,
+            }
+        )
+        # An SVG viewer has fonts of its own for scripts that matplotlib's lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def save(figure: Figure, name: str, directory: RunDirectory) -> str:
+    """Write figures/NAME.svg and .pdf, and return the SVG as an address to embed in a page."""
+    with directory.replacing(f"figures/{name}.svg") as path:
+        figure.savefig(path, format="svg", metadata={"Date": None})
+        svg = path.read_bytes()
+    figure.set_layout_engine("none")
+    with directory.replacing(f"figures/{name}.pdf") as path:
+        figure.savefig(path, format="pdf", metadata={"CreationDate": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()

@@ -1,0 +1,171 @@
+"""A message sequence diagram of one real trial, from its capture at both ends of every link."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from analysis.decoding import ARP_REPLY, ARP_REQUEST, PACKET_IN, Packet
+from analysis.drawing import BLUE, GREEN, GREY, ORANGE
+from analysis.measurements import TimedTrial
+from analysis.records import Scenario
+
+_MOST_SWITCH_LANES = 4
+_UPDATES_AT_EACH_END = 2
+_HOST_LANE = 0
+_FAINT = "#BBBBBB"
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """Lanes are the first host, then each switch, then each member. Times start at the trial's."""
+
+    source: int
+    target: int
+    sent_ms: float
+    arrived_ms: float
+    # OpenFlow's or ARP's name for it; empty between members, whose protocol is not decoded.
+    label: str
+    carries_update: bool = False
+
+
+def _crossings(packets: Iterable[Packet]) -> Iterable[tuple[Packet, Packet]]:
+    """Each segment where it was first seen, and where it was first seen after that."""
+    seen: dict[tuple[str, ...], dict[str, Packet]] = {}
+    for packet in packets:
+        if packet.identity:
+            seen.setdefault(packet.identity, {}).setdefault(packet.interface, packet)
+    for copies in seen.values():
+        if len(copies) == 2:
+            sent, arrived = copies.values()
+            yield sent, arrived
+
+
+def find_arrows(packets: Sequence[Packet], trial: TimedTrial) -> list[Arrow]:
+    """Everything from the host's ARP request to the reply's return, in order of sending."""
+    block, macs = trial.block, {trial.record.source_mac, trial.record.target_mac}
+    addresses = [*block.switch_addresses, *block.member_addresses]
+    lanes = {address: lane for lane, address in enumerate(addresses, start=1)}
+    on_host = {p.arp: p.time_ns for p in reversed(packets) if p.arp and p.macs & macs}
+    if ARP_REQUEST not in on_host or ARP_REPLY not in on_host:
+        return []
+    start_ns, end_ns = on_host[ARP_REQUEST], on_host[ARP_REPLY]
+    end_ms = (end_ns - start_ns) / 1e6
+    marks = [form for mac in macs for form in (mac.encode(), bytes.fromhex(mac.replace(":", "")))]
+    arrows = [
+        Arrow(_HOST_LANE, 1, 0, 0, ARP_REQUEST),
+        Arrow(1, _HOST_LANE, end_ms, end_ms, ARP_REPLY),
+    ]
+    for sent, arrived in _crossings(packets):
+        source, target = lanes.get(sent.source, 0), lanes.get(sent.target, 0)
+        times_ms = (sent.time_ns - start_ns) / 1e6, (arrived.time_ns - start_ns) / 1e6
+        if not (source and target and start_ns <= sent.time_ns and arrived.time_ns <= end_ns):
+            continue
+        if min(source, target) > block.switches:
+            is_update = any(mark in sent.payload for mark in marks)
+            arrows.append(Arrow(source, target, *times_ms, "", is_update))
+        elif kinds := [m.kind for m in sent.messages if m.macs & macs]:
+            arrows.append(Arrow(source, target, *times_ms, ", ".join(dict.fromkeys(kinds))))
+    return sorted(arrows, key=lambda arrow: arrow.sent_ms)
+
+
+def _abridge(arrows: Sequence[Arrow]) -> tuple[list[Arrow], tuple[float, int] | None]:
+    """Of a long trial, the first and last updates; with the time and length of the cut."""
+    starts = [arrow.sent_ms for arrow in arrows if arrow.label == PACKET_IN]
+    if len(starts) <= 2 * _UPDATES_AT_EACH_END + 1:
+        return list(arrows), None
+    cut_ms, resume_ms = starts[_UPDATES_AT_EACH_END], starts[-_UPDATES_AT_EACH_END]
+    kept = [a for a in arrows if a.arrived_ms < cut_ms or a.sent_ms >= resume_ms]
+    return kept, (cut_ms, len(starts) - 2 * _UPDATES_AT_EACH_END)
+
+
+def _merge_rules(arrows: Sequence[Arrow]) -> list[Arrow]:
+    """One arrow for the several flow-mods that go to one lane."""
+    first: dict[object, Arrow] = {}
+    for index, arrow in enumerate(arrows):
+        first.setdefault((arrow.target, arrow.label) if arrow.label == "FLOW_MOD" else index, arrow)
+    return list(first.values())
+
+
+def _heights(arrows: Sequence[Arrow], extra_ms: Iterable[float]) -> dict[float, float]:
+    """Time squeezed logarithmically, so that 0.1 ms and 66 ms can be read in one picture."""
+    labelled = {arrow.sent_ms for arrow in arrows if arrow.label} | set(extra_ms)
+    times = sorted(labelled | {t for arrow in arrows for t in (arrow.sent_ms, arrow.arrived_ms)})
+    heights, last_label = {times[0]: 0.0}, 0.0
+    for earlier, later in itertools.pairwise(times):
+        heights[later] = heights[earlier] + 0.06 + 0.5 * math.log10(1 + later - earlier)
+        if later in labelled:
+            last_label = heights[later] = max(heights[later], last_label + 1)
+    return heights
+
+
+def _lane_names(scenario: Scenario, switches: int) -> list[str]:
+    names = ["h1", *(f"s{number}" for number in range(1, switches + 1))]
+    if switches > _MOST_SWITCH_LANES:
+        names = ["h1", f"s1 to s{switches}"]
+    for member, site in scenario.members.items():
+        roles = ["leader"] * (member == scenario.leader) + ["master"] * (member == scenario.master)
+        names.append(f"{member[:14]}\n{', '.join(roles) or 'follower'}\n{site[:14]}")
+    return names
+
+
+def _draw_arrow(axes: Axes, arrow: Arrow, heights: dict[float, float]) -> None:
+    start, end = (arrow.source, heights[arrow.sent_ms]), (arrow.target, heights[arrow.arrived_ms])
+    colour = ORANGE if arrow.carries_update else _FAINT
+    if arrow.label:
+        colour = GREEN if arrow.label.startswith("ARP") else BLUE
+        rightwards = arrow.target > arrow.source
+        axes.annotate(
+            arrow.label,
+            start,
+            (4 if rightwards else -4, 1.5),
+            textcoords="offset points",
+            ha="left" if rightwards else "right",
+            fontsize=7,
+            color=colour,
+        )
+    style = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 7}
+    style["linewidth"] = 0.6 if colour == _FAINT else 1.1
+    drawn = axes.annotate("", end, start, arrowprops=style, zorder=1 + (colour != _FAINT))
+    drawn.set_in_layout(False)
+
+
+def sequence_figure(arrows: Sequence[Arrow], scenario: Scenario, switches: int) -> Figure:
+    names = _lane_names(scenario, switches)
+    folded = 1 + switches + len(scenario.members) - len(names)
+
+    def lane(number: int) -> int:
+        return max(min(number, 1), number - folded)
+
+    kept, cut = _abridge(arrows)
+    kept = _merge_rules([replace(a, source=lane(a.source), target=lane(a.target)) for a in kept])
+    heights = _heights(kept, cut[:1] if cut else ())
+    bottom = max(heights.values())
+    figure = Figure(figsize=(9, min(30, 1.4 + 0.17 * bottom)))
+    axes = figure.subplots()
+    axes.vlines(range(len(names)), -1, bottom + 1, color=GREY, linewidth=0.6)
+    for arrow in kept:
+        _draw_arrow(axes, arrow, heights)
+    if cut:
+        box = {"facecolor": "white", "edgecolor": GREY, "linestyle": "--"}
+        text = f"{cut[1]} more updates like these"
+        axes.text((len(names) - 1) / 2, heights[cut[0]], text, ha="center", va="center", bbox=box)
+    ticks = [arrow.sent_ms for arrow in kept if arrow.label]
+    axes.set_yticks([heights[t] for t in ticks], [f"{t:.2f}" for t in ticks], fontsize=7)
+    axes.set_xticks(range(len(names)), names)
+    axes.xaxis.tick_top()
+    axes.set(xlim=(-0.3, len(names) - 0.7), ylim=(bottom + 1, -1))
+    axes.set_ylabel("Time of sending (ms; not to scale)")
+    axes.spines[["left", "bottom"]].set_visible(False)
+    key = {
+        "OpenFlow": BLUE,
+        "Between members, carrying the host's address": ORANGE,
+        "Acknowledgements, commits, heartbeats": _FAINT,
+    }
+    handles = [Line2D([], [], color=colour) for colour in key.values()]
+    figure.legend(handles, list(key), ncols=3, loc="outside lower center", fontsize=8)
+    return figure
