@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from pyshark import FileCapture
 from pyshark.tshark.tshark import TSharkNotFoundException
@@ -19,7 +19,6 @@ ARP_REQUEST, ARP_REPLY = "ARP request", "ARP reply"
 _KINDS = {"10": PACKET_IN, "13": PACKET_OUT, "14": FLOW_MOD}
 _ARP = {"1": ARP_REQUEST, "2": ARP_REPLY}
 _ADD = "0"
-_TIMED = " || ".join(["arp", *(f"openflow_v4.type == {number}" for number in _KINDS)])
 # Set here because the reader's own Wireshark preferences would apply otherwise.
 _PREFERENCES = {
     "tcp.desegment_tcp_streams": "TRUE",
@@ -58,6 +57,13 @@ class Packet:
 
 class _Capture(FileCapture):  # type: ignore[misc]
     status = 0
+    _versions: ClassVar[list[Any]] = []
+
+    def _get_tshark_version(self) -> Any:
+        # Asking takes as long as decoding a small capture, and pyshark would ask for every file.
+        if not self._versions:
+            self._versions.append(super()._get_tshark_version())
+        return self._versions[0]
 
     async def _cleanup_subprocess(self, process: Any) -> None:
         # pyshark kills tshark at the end of its output, so whether it failed is left to a race.
@@ -126,12 +132,15 @@ def _packet(raw: Any) -> Packet:
 
 
 def read_capture(
-    path: Path, warn: Callable[[str], None], *, segments: bool = False
+    path: Path, warn: Callable[[str], None], *, rules_for: str = "", segments: bool = False
 ) -> Iterator[Packet]:
     """The packets that time a flow setup or, with `segments`, also every other TCP payload.
 
+    Flow-mods are half of a capture; `rules_for` decodes only those sent to one address.
     A damaged file gives the packets before the damage, and a warning.
     """
+    rules = "openflow_v4.type == 14" + (f" && ip.dst == {rules_for}" if rules_for else "")
+    timed = f"arp || openflow_v4.type == 10 || openflow_v4.type == 13 || ({rules})"
     if not path.is_file():
         warn(f"The capture {path.name} is missing.")
         return
@@ -141,7 +150,7 @@ def read_capture(
             keep_packets=False,
             use_json=True,
             eventloop=loop,
-            display_filter="arp || tcp.len > 0" if segments else _TIMED,
+            display_filter="arp || tcp.len > 0" if segments else timed,
             decode_as={"tcp.port==6653": "openflow"},
             override_prefs=_PREFERENCES,
             custom_parameters=["-J", "frame ip arp openflow_v4" + " tcp" * segments],

@@ -65,6 +65,10 @@ class MeasurementReader:
             scenario = manifest.scenario(None)
             master = block.member_addresses[scenario.end(scenario.master) - 1]
             complaints: list[str] = []
-            packets = read_capture(self.directory.path / block.capture, complaints.append)
+            packets = read_capture(
+                self.directory.path / block.capture,
+                complaints.append,
+                rules_for=block.switch_addresses[0],
+            )
             self._decoded[key] = time_trials(packets, block, records, master), complaints
         return self._decoded[key]

@@ -13,6 +13,9 @@ BASELINE_DELAY_MS = 0.25
 
 # A relative path with no way out of the run directory.
 FileName = Annotated[str, Field(pattern=r"^(\w[\w.-]*/)?\w[\w.-]*$")]
+Addresses = Annotated[
+    list[Annotated[str, Field(pattern=r"^[0-9]{1,3}(\.[0-9]{1,3}){3}$")]], Field(min_length=1)
+]
 
 
 class Record(BaseModel):
@@ -99,8 +102,8 @@ class Block(Record):
     attempt: int
     switches: PositiveInt
     capture: FileName
-    switch_addresses: list[str]
-    member_addresses: list[str]
+    switch_addresses: Addresses
+    member_addresses: Addresses
     # Flow setups made on these switches beforehand, to warm up. They are never timed.
     warm_ups: int
     # Filled in when the block ends. The journal has the checks around every trial.

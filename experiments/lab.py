@@ -4,6 +4,7 @@ import secrets
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -97,6 +98,11 @@ class Bench:
         """Read back everything that the prediction takes for granted."""
         control, cluster = self._lab.control, self._lab.cluster
         self.network.check()
+        # Both wait for the network, so they may as well wait together.
+        with ThreadPoolExecutor(1) as background:
+            probing = background.submit(control.measure_delays)
+            masters = Counter(cluster.masters().values())
+            leadership = cluster.leadership()
         delays = [
             Delay(
                 source=i,
@@ -104,10 +110,8 @@ class Bench:
                 asked_ms=control.delays_ms[i][j],
                 measured_ms=None if measured_ms is None else round(measured_ms, 4),
             )
-            for (i, j), measured_ms in control.measure_delays().items()
+            for (i, j), measured_ms in probing.result().items()
         ]
-        masters = Counter(cluster.masters().values())
-        leadership = cluster.leadership()
         return Check(
             leader=leadership.leader,
             term=leadership.term,

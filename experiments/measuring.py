@@ -14,8 +14,8 @@ from experiments.display import LiveDisplay
 from testbed import tools
 
 _FIRST_REFRESH_S = 5
-# The lab stands still while a capture is decoded, so within a size that gets 1/40 of the time.
-_REFRESH_RATIO = 40
+# The lab stands still while a capture is decoded, so within a size that gets 1/100 of the time.
+_REFRESH_RATIO = 100
 
 
 def prepare(manifest: Manifest) -> Mapping[str, str]:

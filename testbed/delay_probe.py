@@ -18,7 +18,7 @@ Pair = tuple[int, int]
 
 _SO_TIMESTAMPING = 37
 _TRANSMIT_STAMPS = (1 << 1) | (1 << 4) | (1 << 11)  # TX_SOFTWARE, SOFTWARE, OPT_TSONLY
-_GAP_S = 0.0004
+_GAP_S = 0.00015
 _SERIAL = struct.Struct("I")
 
 

@@ -1,7 +1,8 @@
 """How much of the machine went to others. An overloaded host stretches time without a sign."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,22 +30,23 @@ class ProcessorTime:
         )
 
 
+def _lab_ticks(networks: Collection[Path]) -> Iterator[int]:
+    processes = Path("/proc/self/ns/pid").readlink()
+    for process in HOST_PROC.iterdir():
+        # OSError: it has ended, or is no process at all.
+        with suppress(OSError):
+            if process.name.isdigit() and (
+                (process / "ns/pid").readlink() == processes
+                or (process / "ns/net").readlink() in networks
+            ):
+                fields = (process / "stat").read_bytes().rpartition(b")")[2].split()
+                # Its own user and system time, and those of the children it has waited for.
+                yield sum(map(int, fields[11:15]))
+
+
 def processor_time(members: Iterable[Namespace]) -> ProcessorTime:
     """The counts so far. Members in containers are known by their network namespaces."""
-    own_processes = Path("/proc/self/ns/pid").readlink()
-    own_networks = {Path(namespace.path).readlink() for namespace in members}
-    own = 0
-    for process in HOST_PROC.glob("[0-9]*"):
-        try:
-            if (process / "ns/pid").readlink() == own_processes or (
-                process / "ns/net"
-            ).readlink() in own_networks:
-                # Its own user and system time, and those of the children it has waited for.
-                own += sum(
-                    map(int, (process / "stat").read_text().rpartition(")")[2].split()[11:15])
-                )
-        except OSError:
-            continue  # It has ended.
+    own = sum(_lab_ticks({Path(namespace.path).readlink() for namespace in members}))
     ticks = list(map(int, Path("/proc/stat").read_text().split()[1:9]))
     *_, idle, waiting, _, _, stolen = ticks
     busy = sum(ticks) - idle - waiting - stolen

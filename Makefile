@@ -1,0 +1,59 @@
+SCENARIO ?= TPC
+# These reach the command through the environment, so that a file name is never run as code.
+override SCENARIO := $(value SCENARIO)
+override CONTROLLER := $(value CONTROLLER)
+override PROFILE := $(value PROFILE)
+export SCENARIO CONTROLLER PROFILE
+
+BIN := .venv/bin
+# Tests in a lab run as root, and must leave no files of root's in the checkout.
+PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
+
+.DEFAULT_GOAL := help
+.NOTPARALLEL:
+.PHONY: help setup venv experiment doctor test test-pure test-lab test-live test-netem lint benchmark clean
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-11s %s\n", $$1, $$2 }' Makefile
+
+setup: ## Install the missing system packages, and .venv/bin/quorumlab
+	@scripts/setup.sh lab venv
+
+venv: ## Install only .venv/bin/quorumlab, which is enough for work without a lab
+	@scripts/setup.sh venv
+
+experiment: setup ## Measure: SCENARIO=TPC|all|FILE [CONTROLLER=ryu] [PROFILE=paper] [ARGS='--repeats 3']
+	@$(BIN)/quorumlab run "$$SCENARIO" $${CONTROLLER:+--controller "$$CONTROLLER"} \
+		$${PROFILE:+--profile "$$PROFILE"} $(ARGS)
+
+doctor: setup ## Check this machine with a tiny real lab
+	@$(BIN)/quorumlab doctor
+
+test: setup test-pure test-lab test-live ## Run the next three
+
+test-pure: venv ## Tests that need no root
+	$(BIN)/pytest -m 'not (lab or live or vm or odl)' --doctest-modules tests topologies placement analysis
+
+test-lab: setup ## Tests of the testbed and the controllers, inside a lab
+	$(PYTEST_IN_LAB) -m 'lab and not odl'
+
+test-live: setup ## Tests that run real experiments from the command line
+	$(BIN)/pytest -m 'live and not odl'
+
+test-netem: setup ## A short experiment on netem, in a QEMU guest with Debian's kernel
+	@scripts/setup.sh netem
+	$(BIN)/pytest -m vm
+
+lint: venv ## ruff, mypy and import-linter
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: setup ## Measure the figures in docs/benchmarks.md (about 20 minutes, on an idle machine)
+	$(BIN)/python -m benchmarks.lab_speed
+	$(BIN)/python -m benchmarks.harness_cost
+	$(BIN)/python -m benchmarks.model_error
+
+clean: venv ## End labs that have lost their command; keeps results
+	@$(BIN)/quorumlab clean

@@ -1,0 +1,109 @@
+"""Faults made in a real lab, in the middle of a trial, must reach the verdict."""
+
+import contextlib
+import subprocess
+import sys
+
+import pytest
+
+from analysis.measurements import MeasurementReader
+from analysis.results import analyse
+from analysis.run_directory import RunDirectory
+from experiments import planning, trial_loop
+from experiments.lab import Bench
+from experiments.scenario_reader import load_scenarios
+from topologies.errors import LabError
+
+pytestmark = pytest.mark.lab
+
+
+class Silent:
+    def __getattr__(self, name):
+        return lambda *_: None
+
+
+@pytest.fixture
+def run_with(tmp_path, monkeypatch):
+    """Run TPC twice with 3 switches, calling `sabotage(lab, bench)` before its first ping."""
+
+    def run(sabotage, expected=None):
+        scenarios = planning.override(load_scenarios(["TPC"], print), None, "3", "2")
+        manifest = planning.new_manifest(
+            scenarios, controller="ryu", options={}, restart=False, delays="auto"
+        )
+        directory = RunDirectory(tmp_path)
+        directory.write_manifest(manifest)
+        pending, new_flow = [sabotage], Bench.new_flow
+
+        def sabotaged_flow(bench, *arguments):
+            if pending and bench._lab.control.delays_ms == scenarios[0].delays_ms:
+                pending.pop()(bench._lab, bench)
+            return new_flow(bench, *arguments)
+
+        monkeypatch.setattr(Bench, "new_flow", sabotaged_flow)
+        monkeypatch.setattr("controllers.ryu.kind.RyuKind.warm_up_updates", 0)
+        with expected or contextlib.nullcontext():
+            trial_loop.TrialLoop(directory, Silent()).run({})
+        return analyse(MeasurementReader(directory).read())
+
+    return run
+
+
+def test_any_backend_that_loses_its_delay_gives_no_zero_delay_result(run_with):
+    def remove_delay(lab, _):
+        if lab.control.backend_name == "netem":
+            lab.control._middle.batch("tc", [f"qdisc delete dev end{n} root" for n in range(4)])
+        else:
+            lab.control._backend.set_delays([[0] * 4] * 4)
+
+    # With its queues gone, netem cannot take the next trial's delays either, and the run stops.
+    result = run_with(remove_delay, contextlib.suppress(LabError))
+    trial = result.measurements.of(0)[0].record
+    long_delays = [d.measured_ms for d in trial.after.delays if d.asked_ms == 66]
+    assert max(long_delays) < 33
+    assert result.verdict == "inconclusive"
+    assert any("Drifted delay" in text and "of TPC" in text for text in result.problems)
+
+
+def test_a_leader_change_is_reported_and_its_trials_are_kept(run_with):
+    result = run_with(lambda lab, _: lab.cluster.move_leader("F1"))
+    assert result.verdict == "inconclusive"
+    assert any("the leader was F1, not L" in text for text in result.problems)
+    assert result.scenarios[0].points[0].measured.count == 2
+
+
+def test_a_leader_that_left_and_came_back_is_noticed(run_with):
+    def there_and_back(lab, _):
+        lab.cluster.move_leader("F2")
+        lab.cluster.move_leader("L")
+
+    result = run_with(there_and_back)
+    assert any("the term went from" in text for text in result.problems)
+
+
+def test_a_lost_trial_is_reported(run_with, monkeypatch):
+    monkeypatch.setattr(trial_loop.TrialLoop, "_deadline_s", lambda *_: 2)
+    result = run_with(
+        lambda _, b: b.network.switches[2].namespace.batch("ip", ["link delete s2-eth3"])
+    )
+    assert result.verdict == "inconclusive"
+    assert any("Lost trial in 2 of 2 trials of TPC" in text for text in result.problems)
+
+
+def test_a_member_that_dies_stops_the_run_and_keeps_the_finished_trials(run_with):
+    # F2's os-ken, which is on no trial's path.
+    died = pytest.raises(LabError, match="ryu of F2 ended")
+    result = run_with(lambda lab, _: lab.cluster._daemons[-1].stop(), died)
+    assert len(result.measurements.trials) == 1
+    assert result.verdict == "inconclusive"
+
+
+def test_the_labs_own_work_is_not_taken_for_other_programs():
+    from testbed.load import processor_time
+
+    before = processor_time([])
+    spin = "import time\nwhile time.process_time() < 1: pass"
+    subprocess.run([sys.executable, "-c", spin], check=True)
+    used = processor_time([]).since(before)
+    # Whatever else is running, that second is accounted for as the lab's.
+    assert used.others_s < used.total_s - 0.8

@@ -1,0 +1,67 @@
+"""The netem back end, on a kernel that has it. An emulated processor is slow and uneven, so these
+tests look at minima, with wide margins, and not at the verdict."""
+
+import csv
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.netem.guest import run_in_guest, unpack_kernel
+
+pytestmark = pytest.mark.vm
+
+
+@pytest.fixture(scope="module")
+def guest(tmp_path_factory, unavailable):
+    if not shutil.which("qemu-system-x86_64"):
+        unavailable("needs QEMU: run `make test-netem`")
+    commands = {
+        "run": [
+            str(Path(sys.executable).with_name("quorumlab")),
+            *("run", "TPC", "--switches", "3", "--repeats", "3", "--json", "--out", "/run/out/run"),
+        ],
+        "lab": [
+            *(sys.executable, "-m", "testbed.isolation", "pytest", "-p", "no:cacheprovider", "-v"),
+            *("tests/testbed/test_control_network.py", "tests/experiments/test_trial_loop.py"),
+            *("-k", "any_backend"),
+        ],
+    }
+    kernel = unpack_kernel(Path(sys.prefix, "guest-kernel"))
+    return run_in_guest(kernel, tmp_path_factory.mktemp("guest"), commands, deadline_s=900)
+
+
+def test_a_scenario_runs_on_netem_without_being_told_to(guest):
+    summary = json.loads((guest / "run.out").read_text())
+    assert summary.get("delay_backend") == "netem", (guest / "run.err").read_text()
+    assert [(point["switches"], point["trials"]) for point in summary["points"]] == [(3, 3)]
+    assert (guest / "run/report.html").exists()
+
+
+def test_each_update_crosses_the_long_link_twice_and_no_more(guest):
+    with (guest / "run/trials.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    quickest = {
+        role: min(float(row["measured_ms"]) for row in rows if row["role"] == role)
+        for role in ("baseline", "judged")
+    }
+    assert quickest["judged"] > 4 * 132
+    assert quickest["judged"] - quickest["baseline"] == pytest.approx(4 * 131.5, rel=0.35)
+
+
+def test_each_direction_has_its_own_delay(guest):
+    trials = map(json.loads, (guest / "run/journal.jsonl").read_text().splitlines())
+    least = {}
+    for delay in (d for t in trials for when in ("before", "after") for d in t[when]["delays"]):
+        key = delay["source"], delay["target"], delay["asked_ms"]
+        least[key] = min(least.get(key, 1e9), delay["measured_ms"])
+    assert sum(asked == 66 for *_, asked in least) == 8
+    assert least == {key: pytest.approx(key[2], abs=3) for key in least}
+
+
+def test_the_back_end_tests_pass_on_netem(guest):
+    output = (guest / "lab.out").read_text()
+    assert (guest / "lab.status").read_text() == "0\n", output + (guest / "lab.err").read_text()
+    assert "skipped" not in output

@@ -1,0 +1,103 @@
+"""Tests with `any_backend` in their name also run on netem, in the guest of tests/netem."""
+
+import os
+import select
+import socket
+import subprocess
+from contextlib import ExitStack
+
+import pytest
+
+from testbed import delay_backends
+from testbed.control_network import ControlNetwork
+from testbed.namespaces import Namespace
+from topologies.errors import InputError, LabError
+
+pytestmark = pytest.mark.lab
+
+
+@pytest.fixture
+def control():
+    with ControlNetwork(["a", "b"]) as network:
+        yield network
+
+
+def uniform(delay_ms):
+    return [[delay_ms] * 3] * 3
+
+
+def test_any_backend_gives_each_direction_its_delay_and_changes_it_in_place(control):
+    for delays in ([[0, 30, 60], [90, 0, 120], [150, 180, 0]], uniform(0), uniform(45)):
+        control.set_delays(delays)
+        measured = control.measure_delays()
+        assert len(measured) == 6
+        assert measured == {(i, j): pytest.approx(delays[i][j], abs=12) for i, j in measured}
+
+
+def test_any_backend_carries_a_burst_on_a_long_link_whole(control):
+    # netem's default queue holds 1000 packets. An emulated processor needs the longer link.
+    count = 3000
+    control.set_delays(uniform(100 if control.backend_name == "relay" else 1000))
+    with ExitStack() as stack:
+        ends = []
+        for member in "ab":
+            with control.namespace(member).entered():
+                ends.append(stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)))
+        sender, receiver = ends
+        receiver.setsockopt(socket.SOL_SOCKET, 33, 32 << 20)  # SO_RCVBUFFORCE
+        receiver.bind((control.address("b"), 9000))
+        for number in range(count):
+            sender.sendto(str(number).encode(), receiver.getsockname())
+        arrived = []
+        while len(arrived) < count and select.select([receiver], [], [], 10)[0]:
+            arrived.append(int(receiver.recv(16)))
+    assert sorted(arrived) == list(range(count))
+    assert control.lost_frames() == 0
+
+
+def test_any_backend_follows_a_member_into_another_namespace(control):
+    control.set_delays(uniform(30))
+    for _ in range(2):
+        with Namespace.create() as container:
+            control.attach("a", container)
+        assert control.measure_delays()[1, 2] == pytest.approx(30, abs=12)
+
+
+def test_a_cut_link_is_measured_as_missing_not_as_zero(control):
+    control.set_delays(uniform(1))
+    control._middle.batch("ip", ["link set end2 down"])
+    measured = control.measure_delays()
+    assert measured[0, 2] is None
+    assert measured[2, 1] is None
+    assert measured[0, 1] is not None
+
+
+def test_without_netem_the_relay_is_used_unless_netem_was_demanded(monkeypatch):
+    monkeypatch.setattr(delay_backends, "_netem_problem", lambda: "qdisc kind is unknown")
+    with ControlNetwork(["a"]) as network:
+        assert network.backend_name == "relay"
+    with pytest.raises(InputError, match=r"cannot use netem.*qdisc kind is unknown"):
+        ControlNetwork(["a"], "netem")
+
+
+def test_a_dead_relay_is_an_error():
+    with ControlNetwork(["a"], "relay") as network:
+        network._backend._process.kill()
+        with pytest.raises(LabError, match="relay ended"):
+            network.lost_frames()
+
+
+def test_a_failed_command_raises_with_its_complaint(control):
+    with pytest.raises(LabError, match="nowhere0"):
+        control.router.batch("tc", ["qdisc add dev nowhere0 root pfifo"])
+
+
+def test_closing_leaves_no_descriptor_and_no_link():
+    def state():
+        links = subprocess.run(["ip", "-o", "link"], capture_output=True, check=True).stdout
+        return len(os.listdir("/proc/self/fd")), links  # noqa: PTH208
+
+    before = state()
+    with ControlNetwork(["a", "b"]) as network, Namespace.create() as other:
+        network.attach("a", other)
+    assert state() == before
