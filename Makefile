@@ -52,6 +52,7 @@ lint: venv ## ruff, mypy and import-linter
 
 benchmark: setup ## Measure the figures in docs/benchmarks.md (about 20 minutes, on an idle machine)
 	$(BIN)/python -m benchmarks.lab_speed
+	$(BIN)/python -m benchmarks.idle_cost
 	$(BIN)/python -m benchmarks.harness_cost
 	$(BIN)/python -m benchmarks.model_error
 

@@ -132,6 +132,14 @@ class Manifest(Record):
     attempts: list[Attempt] = []
     blocks: list[Block] = []
 
+    @model_validator(mode="after")
+    def _is_consistent(self) -> "Manifest":
+        for block in self.blocks:
+            counts = len(block.switch_addresses), len(block.member_addresses)
+            if counts != (block.switches, len(self.scenarios[0].members)):
+                raise ValueError("a block needs an address for each switch and each member")
+        return self
+
     @property
     def sizes(self) -> list[int]:
         return sorted({size for scenario in self.scenarios for size in scenario.sizes})

@@ -49,7 +49,7 @@ class Namespace:
         with self.entered():
             processes.run([tool, "-batch", "-"], stdin="".join(f"{c}\n" for c in commands))
 
-    def configure(self, settings: Mapping[str, int | str]) -> None:
+    def configure(self, settings: Mapping[str, object]) -> None:
         """Set values under /proc/sys/net, which are this namespace's own."""
         with self.entered():
             for key, value in settings.items():

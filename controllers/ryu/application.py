@@ -102,9 +102,9 @@ class ReferenceApplication(OSKenApp):  # type: ignore[misc]
 
     @set_ev_cls(ofp_event.EventOFPStateChange, [MAIN_DISPATCHER, DEAD_DISPATCHER])  # type: ignore[untyped-decorator]
     def _on_connection(self, event: Any) -> None:
-        datapath = event.datapath
+        datapath: Any = event.datapath
         if event.state == DEAD_DISPATCHER:
-            if self._datapaths.get(datapath.id) is datapath:
+            if datapath in self._datapaths.values():
                 del self._datapaths[datapath.id]
             return
         _write_directly(datapath)

@@ -54,7 +54,7 @@ class _Connection:
 
     def __init__(self) -> None:
         self._socket = socket.create_connection(("127.0.0.1", ETCD_PORT), timeout=120)
-        self._parser = httptools.HttpResponseParser(self)  # type: ignore[arg-type]
+        self._parser = httptools.HttpResponseParser(self)
         self._body = b""
         self._is_complete = False
 

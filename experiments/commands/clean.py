@@ -27,7 +27,7 @@ def _end_lab(directory: RunDirectory) -> int | None:
             os.kill(process_id, signal.SIGKILL)
         else:
             isolation.require_root()
-            processes.run(["sudo", "kill", "-KILL", str(process_id)])
+            processes.run(["sudo", "sh", "-c", 'kill -KILL "$0"', str(process_id)])
         wait_for("the lab to end", lambda: locks.lab_process(directory) is None, deadline_s=30)
     return process_id
 

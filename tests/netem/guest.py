@@ -77,7 +77,17 @@ def run_in_guest(kernel, folder, commands, deadline_s):
     with (folder / "console.log").open("w") as console:
         subprocess.run(
             [
-                *("qemu-system-x86_64", "-accel", "tcg", "-smp", "2", "-m", "3G"),
+                *(
+                    "qemu-system-x86_64",
+                    "-accel",
+                    "tcg",
+                    "-cpu",
+                    "Nehalem",
+                    "-smp",
+                    "2",
+                    "-m",
+                    "3G",
+                ),
                 *("-nographic", "-no-reboot", "-nic", "none"),
                 *("-kernel", next((kernel / "boot").glob("vmlinuz-*"))),
                 *("-initrd", _initramfs(kernel, folder)),

@@ -1,0 +1,156 @@
+"""Captures and run directories made to order, with times known in advance."""
+
+import itertools
+
+from scapy.contrib import openflow3 as of
+from scapy.layers.inet import IP, TCP
+from scapy.layers.l2 import ARP, Ether
+from scapy.utils import PcapNgWriter
+
+from analysis.measurements import Measurements, TimedTrial
+from analysis.records import Block, Check, Delay, Trial
+from analysis.timing import Timing
+from experiments import planning
+from experiments.scenario_reader import load_scenarios
+
+MASTER, STANDBY = "10.200.0.1", "10.200.0.2"
+BROADCAST = "ff:ff:ff:ff:ff:ff"
+
+
+def macs(number):
+    return f"02:00:00:00:{number:02x}:01", f"02:00:00:00:{number:02x}:02"
+
+
+def arp_request(source):
+    return Ether(src=source, dst=BROADCAST) / ARP(
+        op=1, hwsrc=source, psrc="10.0.0.1", pdst="10.0.0.3"
+    )
+
+
+def arp_reply(source, target):
+    return Ether(src=target, dst=source) / ARP(
+        op=2, hwsrc=target, hwdst=source, psrc="10.0.0.3", pdst="10.0.0.1"
+    )
+
+
+def packet_in(frame):
+    return bytes(of.OFPTPacketIn(total_len=len(frame), match=of.OFPMatch(), data=frame))
+
+
+def packet_out(frame):
+    return bytes(of.OFPTPacketOut(actions=[of.OFPATOutput(port=2)], data=frame))
+
+
+def flow_mod(source, target, command=0):
+    fields = [of.OFBEthDst(eth_dst=target), of.OFBEthSrc(eth_src=source)]
+    return bytes(of.OFPTFlowMod(cmd=command, match=of.OFPMatch(oxm_fields=fields)))
+
+
+class Wire:
+    """Collects frames; times are in milliseconds."""
+
+    def __init__(self):
+        self.frames = []
+        self._sent = {}
+
+    def host(self, time_ms, frame):
+        self.frames.append((time_ms, frame))
+
+    def up(self, time_ms, switch, data, member=MASTER):
+        self._segment(time_ms, (f"10.201.0.{switch}", 40000), (member, 6653), data)
+
+    def down(self, time_ms, switch, data, member=MASTER):
+        self._segment(time_ms, (member, 6653), (f"10.201.0.{switch}", 40000), data)
+
+    def _segment(self, time_ms, source, target, data):
+        sequence = self._sent.get((source, target), 1)
+        self._sent[source, target] = sequence + len(data)
+        acknowledged = self._sent.get((target, source), 1)
+        tcp = TCP(sport=source[1], dport=target[1], seq=sequence, ack=acknowledged, flags="PA")
+        ethernet = Ether(src="02:c0:00:00:00:00", dst="02:c0:00:00:00:01")
+        self.frames.append((time_ms, ethernet / IP(src=source[0], dst=target[0]) / tcp / data))
+
+    def trial(self, number, start_ms, update_ms, switches=3):
+        """A whole flow setup of (switches + 1) updates, with 1 ms between switches."""
+        source, target = macs(number)
+        request, reply = arp_request(source), arp_reply(source, target)
+        self.host(start_ms - 1, request)
+        for switch in range(1, switches + 1):
+            self.up(start_ms + (switch - 1) * update_ms, switch, packet_in(request))
+            self.down(start_ms + switch * update_ms - 1, switch, packet_out(request))
+        self.up(start_ms + switches * update_ms, switches, packet_in(reply))
+        end_ms = start_ms + (switches + 1) * update_ms
+        for switch in range(1, switches + 1):
+            self.down(end_ms, switch, flow_mod(source, target) + flow_mod(target, source))
+        self.down(end_ms, switches, packet_out(reply))
+        self.host(end_ms + 2, reply)
+
+    def save(self, path):
+        with PcapNgWriter(str(path)) as writer:
+            for time_ms, frame in sorted(self.frames, key=lambda item: item[0]):
+                copy = Ether(bytes(frame))
+                copy.time = 1000 + time_ms / 1000 + 1e-7
+                writer.write(copy)
+        return path
+
+
+def block(switches=3):
+    return Block(
+        number=switches,
+        attempt=1,
+        switches=switches,
+        capture="c.pcapng",
+        switch_addresses=[f"10.201.0.{n}" for n in range(1, switches + 1)],
+        member_addresses=[MASTER, STANDBY, "10.200.0.3"],
+        warm_ups=0,
+    )
+
+
+def check(switches=3, **changes):
+    delay = Delay(source=1, target=2, asked_ms=66, measured_ms=66.01)
+    fields = {
+        "leader": "L",
+        "term": 3,
+        "masters": {"F1": switches},
+        "delays": [delay],
+        "lost_frames": 0,
+    }
+    return Check(**fields | changes)
+
+
+def record(number=0, scenario=0, switches=3, **changes):
+    source, target = macs(number)
+    fields = {
+        "block": switches,
+        "scenario": scenario,
+        "source_mac": source,
+        "target_mac": target,
+        "answered": True,
+        "capture_drops": 0,
+        "trace": None,
+        "before": check(switches),
+        "after": check(switches),
+        "cpu_total_s": 2,
+        "cpu_stolen_s": 0,
+        "cpu_others_s": 0,
+    }
+    return Trial(**fields | changes)
+
+
+def manifest(names=("TPC",), switches="3", repeats="3", **changes):
+    scenarios = planning.override(load_scenarios(names, print), None, switches, repeats)
+    scenarios = [scenario.model_copy(update=changes) for scenario in scenarios]
+    return planning.new_manifest(
+        scenarios, controller="ryu", options={}, restart=False, delays="auto"
+    )
+
+
+def timed(scenario, times_ms, switches=3, **changes):
+    return [
+        TimedTrial(block(switches), record(n, scenario, switches, **changes), Timing(ms, ms), n)
+        for n, ms in enumerate(times_ms, start=1)
+    ]
+
+
+def measurements(plan, *groups):
+    return Measurements(plan, list(itertools.chain(*groups)), [])

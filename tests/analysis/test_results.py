@@ -1,0 +1,121 @@
+"""The arithmetic and the verdict. With 3 switches, TPC's links cost 532 ms and the baseline's 6."""
+
+import pytest
+
+from analysis.records import Delay
+from analysis.results import analyse
+from tests.analysis.builders import check, manifest, measurements, timed
+
+BASELINE = timed(None, [17.9, 18, 18.1])
+GOOD = [543, 544, 545]
+
+
+def judge(*groups, baseline=BASELINE, **plan):
+    return analyse(measurements(manifest(**plan), baseline, *groups))
+
+
+def test_the_figures_follow_their_definitions():
+    result = judge(timed(0, [548, 550, 552]))
+    (point,) = result.scenarios[0].points
+    assert result.processing.mean == pytest.approx(3)
+    assert point.predicted.total_ms == pytest.approx(544)
+    assert point.measured.half_width == pytest.approx(4.3027 * 2 / 3**0.5, rel=1e-4)
+    assert point.measured.accuracy == pytest.approx(4.9683 / 550, rel=1e-4)
+    assert result.model_error == pytest.approx(6 / 544)
+    assert (result.verdict, result.verdict.exit_status) == ("holds", 0)
+
+
+def test_the_model_error_is_the_mean_over_sizes_and_errors_do_not_cancel():
+    baseline = BASELINE + timed(None, [58.5] * 3, switches=12)
+    groups = timed(0, [544 * 1.01] * 3), timed(0, [1768 * 0.995] * 3, switches=12)
+    assert judge(*groups, baseline=baseline, switches="3,12").model_error == pytest.approx(0.0075)
+
+
+def test_t_c_never_comes_from_the_trials_being_judged():
+    result = judge(timed(0, [29.9, 30, 30.1]), names=["TT"])
+    assert result.processing.mean == pytest.approx(3)
+    assert (result.verdict, result.verdict.exit_status) == ("differs", 1)
+
+
+def test_an_assumed_leader_or_t_c_changes_the_prediction_and_not_the_baseline():
+    for assumption, expected in [
+        ({"assumed_leader": "F1"}, 542),
+        ({"assumed_processing_ms": 20}, 612),
+    ]:
+        result = judge(timed(0, GOOD), **assumption)
+        assert result.scenarios[0].points[0].predicted.total_ms == pytest.approx(expected)
+        assert result.processing.mean == pytest.approx(3)
+
+
+def test_an_outlier_is_kept():
+    result = judge(timed(0, [544, 544, 844]))
+    assert result.scenarios[0].points[0].measured.mean == 644
+
+
+@pytest.mark.parametrize(("times", "repeats"), [([500, 560, 680], "3"), ([700], "1")])
+def test_a_gap_that_scatter_could_explain_is_inconclusive(times, repeats):
+    result = judge(timed(0, times), baseline=BASELINE[: len(times)], repeats=repeats)
+    assert (result.verdict, result.verdict.exit_status) == ("inconclusive", 3)
+    assert "Raise --repeats" in result.problems[0]
+
+
+def drifted(measured_ms, asked_ms=66):
+    return check(delays=[Delay(source=1, target=2, asked_ms=asked_ms, measured_ms=measured_ms)])
+
+
+@pytest.mark.parametrize("where", [0, None], ids=["judged", "baseline"])
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"after": check(leader="F2", term=4)}, "the leader was F2, not L"),
+        ({"before": check(leader=None)}, "the leader was unknown"),
+        ({"after": check(term=5)}, "the term went from 3 to 5"),
+        ({"after": check(masters={"F1": 2, "L": 1})}, "F1 was master of 2 of 3"),
+        ({"after": drifted(66.7)}, "66.700 ms from F1 to L, not 66 ms"),
+        ({"before": drifted(0.36, 0.25)}, "0.360 ms from F1 to L"),
+        ({"after": drifted(None)}, "no probe got from F1 to L"),
+        ({"after": check(lost_frames=7)}, "dropped 7 frames"),
+        ({"capture_drops": 2}, "the capture missed 2 frames"),
+        ({"answered": False}, "the ping was not answered"),
+    ],
+)
+def test_a_fault_makes_even_a_perfect_fit_inconclusive(where, fault, words):
+    groups = {None: BASELINE, 0: timed(0, GOOD)}
+    groups[where] = groups[where][:2] + timed(where, [groups[where][2].timing.setup_ms], **fault)
+    result = judge(groups[0], baseline=groups[None])
+    assert result.verdict == "inconclusive"
+    assert result.model_error == pytest.approx(0, abs=1e-9)
+    assert [words in text and "1 of 3 trials" in text for text in result.problems] == [True]
+
+
+def test_delays_at_the_edge_of_their_tolerance_are_sound():
+    assert (
+        judge(timed(0, GOOD, before=drifted(66.65), after=drifted(0.349, 0.25))).verdict == "holds"
+    )
+
+
+def test_a_trial_missing_from_the_capture_is_reported():
+    result = judge(timed(0, [544, None, 544]))
+    assert result.scenarios[0].points[0].measured.count == 2
+    assert "Lost trial in 1 of 3" in result.problems[0]
+
+
+@pytest.mark.parametrize("baseline", [BASELINE, []])
+def test_an_unfinished_run_is_inconclusive(baseline):
+    result = judge(timed(0, GOOD[:2]), baseline=baseline)
+    assert result.verdict == "inconclusive"
+    assert "Only 2 of 3 trials of TPC" in result.problems[-1]
+
+
+@pytest.mark.parametrize("load", [{"cpu_stolen_s": 0.2}, {"cpu_others_s": 1}])
+def test_a_busy_machine_matters_only_where_there_is_a_gap_to_explain(load):
+    fits, gap = judge(timed(0, GOOD, **load)), judge(timed(0, [599, 600, 601], **load))
+    assert (fits.verdict, gap.verdict) == ("holds", "inconclusive")
+    assert "busy" in fits.warnings[0]
+    assert "busy" in gap.problems[0]
+
+
+def test_one_scenarios_fault_leaves_the_others_verdict_alone():
+    result = judge(timed(0, GOOD), timed(1, GOOD, capture_drops=1), names=["TPC", "TPF"])
+    assert [each.verdict for each in result.scenarios] == ["holds", "inconclusive"]
+    assert result.verdict == "inconclusive"

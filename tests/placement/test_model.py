@@ -1,0 +1,33 @@
+import pytest
+
+from analysis.paper import TABLE_2
+from analysis.prediction import predict, update_delays
+from experiments.scenario_reader import load_scenarios
+from placement.model import UpdateDelays, flow_setup, majority_delay_ms
+
+
+@pytest.mark.parametrize(
+    ("followers", "expected"),
+    [([], 0), ([7], 7), ([9, 2], 2), ([9, 2, 5], 5), ([9, 2, 5, 1], 2), ([6, 5, 4, 3, 2, 1], 3)],
+)
+def test_the_majority_delay_is_to_the_follower_that_completes_it(followers, expected):
+    assert majority_delay_ms(followers) == expected
+
+
+def test_the_last_switch_counts_twice():
+    setup = flow_setup([UpdateDelays(1, 10, 100), UpdateDelays(2, 20, 100)], processing_ms=0.5)
+    assert (setup.updates, setup.switch_ms, setup.leader_ms, setup.majority_ms) == (3, 10, 100, 600)
+    assert setup.total_ms == 711.5
+
+
+@pytest.mark.parametrize(
+    ("name", "reaction_ms"),
+    [("TT", 1.5), ("TMC", 5), ("TMF", 5), ("TPC", 133), ("TPF", 133), ("TPC-SPREAD", 264.5)],
+)
+def test_the_built_in_scenarios_reaction_times(name, reaction_ms):
+    assert update_delays(load_scenarios([name], print)[0]).reaction_ms == reaction_ms
+
+
+def test_the_papers_curve_for_tpc_is_the_spread_placement():
+    (spread,) = load_scenarios(["TPC-SPREAD"], print)
+    assert TABLE_2["TPC"].predicted_ms(36) == predict(spread, 36, 20).total_ms == 10526.5

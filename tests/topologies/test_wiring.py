@@ -1,0 +1,18 @@
+import pytest
+
+from topologies.errors import InputError
+from topologies.wiring import Cable, Wiring
+
+
+def test_a_line_leaves_port_1_for_the_host():
+    assert Wiring.line(3).cables == (Cable(1, 2, 2, 2), Cable(2, 3, 3, 2))
+
+
+def test_the_spanning_tree_drops_cycles_and_parallel_links():
+    wiring = Wiring.of("abc", [("a", "b"), ("a", "b"), ("b", "c"), ("c", "a")])
+    assert wiring.spanning_tree() == {1: {2: 2, 3: 4}, 2: {1: 2}, 3: {1: 3}}
+
+
+def test_a_network_in_pieces_is_refused():
+    with pytest.raises(InputError, match="from a to c"):
+        Wiring.of("abc", [("a", "b")]).spanning_tree()
