@@ -40,9 +40,11 @@ class MeasurementReader:
         warnings: list[str] = []
         # The journal first: a block is in the manifest before any of its trials is in the journal.
         by_block: dict[int, list[Trial]] = defaultdict(list)
-        for record in self.directory.read_trials(warnings.append):
-            by_block[record.block].append(record)
+        journal = self.directory.read_trials(warnings.append)
         manifest = self.directory.read_manifest()
+        for record in journal:
+            if record.scenario in (None, *range(len(manifest.scenarios))):
+                by_block[record.block].append(record)
         trials = []
         repeats: Counter[tuple[int | None, int]] = Counter()
         for block in manifest.blocks:
@@ -53,8 +55,8 @@ class MeasurementReader:
                     repeats[record.scenario, block.switches] += 1
                     repeat = repeats[record.scenario, block.switches]
                     trials.append(TimedTrial(block, record, timing, repeat))
-        if strays := sum(map(len, by_block.values())):
-            warnings.append(f"{strays} trials of {JOURNAL} belong to no block of the manifest.")
+        if strays := len(journal) - len(trials):
+            warnings.append(f"{strays} trials of {JOURNAL} match nothing in the manifest.")
         return Measurements(manifest, trials, warnings)
 
     def _decode(

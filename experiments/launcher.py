@@ -25,7 +25,7 @@ def lab_events(
     arguments = [str(directory.path.resolve()), json.dumps(dict(settings))]
     with log.open("ab") as errors:
         worker = subprocess.Popen(
-            isolation.command("experiments.worker", arguments),
+            isolation.command("experiments.worker", arguments, keep=["PATH"]),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,

@@ -27,6 +27,7 @@ OPENFLOW_PORT = 6653
 _SWITCH_NETWORK = "10.201.0.0/16"
 _SWITCH_GROUP = 1
 _CALIBRATION_MS = 1.0
+_PROBE_ROUNDS = (3, 15, 30, 60)
 # Slow start after a pause, and BBR's pacing, would each add time that is not the controller's.
 _TCP = {"ipv4/tcp_slow_start_after_idle": 0, "ipv4/tcp_congestion_control": "reno"}
 _WINDOW = "initcwnd 100 initrwnd 100"
@@ -142,19 +143,19 @@ class ControlNetwork:
 
     def measure_delays(self) -> dict[Pair, float | None]:
         """The median one-way delay between every two ends; None where no probe arrived."""
-        samples = self._probe(self._pairs, 3)
-
-        def median(pair: Pair) -> float | None:
-            return statistics.median(samples[pair]) if samples[pair] else None
-
-        # Three probes can be unlucky. More of them settle it, and the first three still count.
-        doubtful = [
-            (i, j) for i, j in self._pairs if not is_faithful(self.delays_ms[i][j], median((i, j)))
-        ]
-        if doubtful:
-            for pair, more in self._probe(doubtful, 30).items():
+        samples: dict[Pair, list[float]] = {pair: [] for pair in self._pairs}
+        medians: dict[Pair, float | None] = dict.fromkeys(self._pairs)
+        # One hiccup can catch a whole round. More rounds settle it, and every probe still counts.
+        for count in _PROBE_ROUNDS:
+            doubtful = [
+                (i, j)
+                for i, j in self._pairs
+                if not is_faithful(self.delays_ms[i][j], medians[i, j])
+            ]
+            for pair, more in self._probe(doubtful, count).items() if doubtful else ():
                 samples[pair] += more
-        return {pair: median(pair) for pair in self._pairs}
+                medians[pair] = statistics.median(samples[pair])
+        return medians
 
     def lost_frames(self) -> int:
         return self._backend.lost_frames()
@@ -202,8 +203,10 @@ class ControlNetwork:
         """Measure what the back end adds to the delay that it is given, to take it off later."""
         size = len(self._ports)
         self.set_delays([[_CALIBRATION_MS] * size] * size)
-        samples = [ms for pair in self._probe([(0, 1), (1, 0)], 100).values() for ms in pair]
-        if not samples:
+        rounds = [self._probe([(0, 1), (1, 0)], 15).values() for _ in range(8)]
+        medians_ms = [statistics.median(itertools.chain(*each)) for each in rounds if each]
+        if not medians_ms:
             raise LabError(f"No probe crossed the control network ({self.backend_name}).")
-        self.bias_ms = max(0, statistics.median(samples) - _CALIBRATION_MS)
+        # The calmest round: a stall here must not shorten every delay of the run.
+        self.bias_ms = min(max(0, min(medians_ms) - _CALIBRATION_MS), _CALIBRATION_MS)
         self.set_delays([[0.0] * size] * size)

@@ -9,10 +9,10 @@ import struct
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from testbed.namespaces import Namespace
-from testbed.packet_sockets import SO_TIMESTAMPNS, TIMESPEC, drain
+from testbed.packet_sockets import SO_TIMESTAMPNS, drain, nanoseconds
 
 Pair = tuple[int, int]
 
@@ -22,14 +22,18 @@ _GAP_S = 0.00015
 _SERIAL = struct.Struct("I")
 
 
-def _sent_at_ns(sender: socket.socket) -> int | None:
-    try:
-        _, ancillary, _, _ = sender.recvmsg(1, 256, socket.MSG_ERRQUEUE)
-    except BlockingIOError:
-        return None
-    stamp = next(data for _, kind, data in ancillary if kind == _SO_TIMESTAMPING)
-    seconds, nanoseconds = TIMESPEC.unpack_from(stamp)
-    return int(seconds * 1_000_000_000 + nanoseconds)
+def _send(sender: socket.socket, data: bytes, address: tuple[str, int]) -> int | None:
+    """Send, and return when the packet left by the kernel's clock."""
+    called_ns = time.time_ns()
+    sender.sendto(data, address)
+    # A packet is stamped again on each veth that it crosses, so older ones' stamps wait here too.
+    with suppress(BlockingIOError):
+        while True:
+            _, ancillary, _, _ = sender.recvmsg(1, 256, socket.MSG_ERRQUEUE)
+            stamp = next(value for _, kind, value in ancillary if kind == _SO_TIMESTAMPING)
+            if (sent_ns := nanoseconds(stamp)) >= called_ns:
+                return sent_ns
+    return None
 
 
 def _open(stack: ExitStack, end: tuple[Namespace, str], option: int, value: int) -> socket.socket:
@@ -61,8 +65,7 @@ def probe(
 
         for number, (source, target) in enumerate([*pairs] * count):
             serial = _SERIAL.pack(number)
-            senders[source].sendto(serial, receivers[target].getsockname())
-            if (sent_ns := _sent_at_ns(senders[source])) is not None:
+            if sent_ns := _send(senders[source], serial, receivers[target].getsockname()):
                 under_way[serial] = ((source, target), sent_ns)
             time.sleep(_GAP_S)
             collect()

@@ -10,7 +10,7 @@ _PACKET_STATISTICS = 6
 _SO_SNDBUFFORCE = 32
 _SO_RCVBUFFORCE = 33
 SO_TIMESTAMPNS = 35
-TIMESPEC = struct.Struct("@ll")
+_TIMESPEC = struct.Struct("@ll")
 
 
 def open_packet_socket(interface: str, buffer_bytes: int = 64 << 20) -> socket.socket:
@@ -25,11 +25,15 @@ def open_packet_socket(interface: str, buffer_bytes: int = 64 << 20) -> socket.s
     return handle
 
 
+def nanoseconds(timespec: bytes) -> int:
+    seconds, fraction = _TIMESPEC.unpack_from(timespec)
+    return int(seconds * 1_000_000_000 + fraction)
+
+
 def receive(handle: socket.socket) -> tuple[int, bytes]:
     """One packet, after the time in nanoseconds at which the kernel saw it."""
     data, ancillary, _, _ = handle.recvmsg(65536, 256)
-    seconds, nanoseconds = TIMESPEC.unpack_from(ancillary[0][2])
-    return seconds * 1_000_000_000 + nanoseconds, data
+    return nanoseconds(ancillary[0][2]), data
 
 
 def drain(handle: socket.socket) -> Iterator[tuple[int, bytes]]:

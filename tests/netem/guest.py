@@ -13,6 +13,7 @@ MODULES = [
     "virtio_pci",
     "9pnet_virtio",
     "9p",
+    "overlay",
     "veth",
     "tun",
     "bridge",

@@ -1,9 +1,12 @@
 #!/busybox sh
 # The guest's first process: mount the host's files read-only, run the job, copy its results out.
-/busybox mkdir -p /bin /host
+/busybox mkdir -p /bin /host /lower /changes
 /busybox --install -s /bin
 for module in /modules/*; do insmod "$module"; done
-mount -t 9p -o trans=virtio,version=9p2000.L,msize=512000,cache=loose,ro host /host
+mount -t 9p -o trans=virtio,version=9p2000.L,msize=512000,cache=loose,ro host /lower
+mount -t tmpfs tmpfs /changes
+mkdir /changes/upper /changes/work
+mount -t overlay -o lowerdir=/lower,upperdir=/changes/upper,workdir=/changes/work overlay /host
 mount -t proc proc /host/proc
 mount -t sysfs sysfs /host/sys
 mount -t devtmpfs devtmpfs /host/dev

@@ -8,9 +8,10 @@ from contextlib import ExitStack
 
 import pytest
 
-from testbed import delay_backends
+from testbed import delay_backends, delay_probe
 from testbed.control_network import ControlNetwork
 from testbed.namespaces import Namespace
+from testbed.waiting import wait_for
 from topologies.errors import InputError, LabError
 
 pytestmark = pytest.mark.lab
@@ -22,6 +23,12 @@ def control():
         yield network
 
 
+def least_delays(control):
+    """A busy or emulated processor can only add to a delay."""
+    rounds = [control.measure_delays() for _ in range(3)]
+    return {pair: min(each[pair] for each in rounds) for pair in rounds[0]}
+
+
 def uniform(delay_ms):
     return [[delay_ms] * 3] * 3
 
@@ -29,7 +36,7 @@ def uniform(delay_ms):
 def test_any_backend_gives_each_direction_its_delay_and_changes_it_in_place(control):
     for delays in ([[0, 30, 60], [90, 0, 120], [150, 180, 0]], uniform(0), uniform(45)):
         control.set_delays(delays)
-        measured = control.measure_delays()
+        measured = least_delays(control)
         assert len(measured) == 6
         assert measured == {(i, j): pytest.approx(delays[i][j], abs=12) for i, j in measured}
 
@@ -60,7 +67,39 @@ def test_any_backend_follows_a_member_into_another_namespace(control):
     for _ in range(2):
         with Namespace.create() as container:
             control.attach("a", container)
-        assert control.measure_delays()[1, 2] == pytest.approx(30, abs=12)
+        assert least_delays(control)[1, 2] == pytest.approx(30, abs=12)
+
+
+def test_probes_that_cross_two_veths_are_timed_from_their_own_start():
+    # As with netem, and unlike with the relay, the very same packet goes on through a bridge.
+    with Namespace.create() as a, Namespace.create() as b, Namespace.create() as middle:
+        middle.batch("ip", ["link add name middle up type bridge"])
+        for n, end in enumerate([a, b], start=1):
+            veth = (
+                f"link add name end{n} up master middle type veth peer name eth0 netns {end.path}"
+            )
+            middle.batch("ip", [veth])
+            end.batch("ip", [f"address add 10.0.0.{n}/24 dev eth0", "link set eth0 up"])
+        ends = [(a, "10.0.0.1"), (b, "10.0.0.2")]
+        wait_for("the bridge", lambda: delay_probe.probe(ends, [(0, 1)], 1, 0.1), deadline_s=10)
+        delays_ms = delay_probe.probe(ends, [(0, 1)], 400, 1)[0, 1]
+    assert len(delays_ms) == 400
+    assert min(delays_ms[-100:]) < 5
+
+
+def test_a_stall_during_calibration_does_not_shorten_the_delays(monkeypatch):
+    real_probe, stalls = delay_probe.probe, [40, 40]
+
+    def stalled_probe(*arguments):
+        late_ms = stalls.pop() if stalls else 0
+        return {
+            pair: [ms + late_ms for ms in all_ms] for pair, all_ms in real_probe(*arguments).items()
+        }
+
+    monkeypatch.setattr(delay_probe, "probe", stalled_probe)
+    with ControlNetwork(["a"]) as network:
+        assert not stalls
+        assert network.bias_ms < 1
 
 
 def test_a_cut_link_is_measured_as_missing_not_as_zero(control):
