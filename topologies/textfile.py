@@ -1,6 +1,7 @@
 """Reads users' text files, however they were saved."""
 
 import codecs
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -27,6 +28,10 @@ def _declared_encoding(data: bytes) -> str | None:
     return None
 
 
+def _legacy_character(escaped: re.Match[str]) -> str:
+    return escaped[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
@@ -51,9 +56,10 @@ def decode_text(data: bytes, name: str, warn: Callable[[str], None]) -> str:
             raise InputError(
                 f"{name}: damaged {encoding.upper()}. Save it again as UTF-8."
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, so that one pasted character does not spoil a file that is otherwise UTF-8.
+        text = re.sub("[\udc80-\udcff]", _legacy_character, data.decode(errors="surrogateescape"))
         warn(
-            f"{name} is not UTF-8 and was read as Windows-1252. "
+            f"{name} has bytes that are not UTF-8, and they were read as Windows-1252. "
             "If names look wrong, save it as UTF-8."
         )
     if "\0" in text:

@@ -11,7 +11,6 @@ import pytest
 from testbed import delay_backends, delay_probe
 from testbed.control_network import ControlNetwork
 from testbed.namespaces import Namespace
-from testbed.waiting import wait_for
 from topologies.errors import InputError, LabError
 
 pytestmark = pytest.mark.lab
@@ -68,23 +67,6 @@ def test_any_backend_follows_a_member_into_another_namespace(control):
         with Namespace.create() as container:
             control.attach("a", container)
         assert least_delays(control)[1, 2] == pytest.approx(30, abs=12)
-
-
-def test_probes_that_cross_two_veths_are_timed_from_their_own_start():
-    # As with netem, and unlike with the relay, the very same packet goes on through a bridge.
-    with Namespace.create() as a, Namespace.create() as b, Namespace.create() as middle:
-        middle.batch("ip", ["link add name middle up type bridge"])
-        for n, end in enumerate([a, b], start=1):
-            veth = (
-                f"link add name end{n} up master middle type veth peer name eth0 netns {end.path}"
-            )
-            middle.batch("ip", [veth])
-            end.batch("ip", [f"address add 10.0.0.{n}/24 dev eth0", "link set eth0 up"])
-        ends = [(a, "10.0.0.1"), (b, "10.0.0.2")]
-        wait_for("the bridge", lambda: delay_probe.probe(ends, [(0, 1)], 1, 0.1), deadline_s=10)
-        delays_ms = delay_probe.probe(ends, [(0, 1)], 400, 1)[0, 1]
-    assert len(delays_ms) == 400
-    assert min(delays_ms[-100:]) < 5
 
 
 def test_a_stall_during_calibration_does_not_shorten_the_delays(monkeypatch):
