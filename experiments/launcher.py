@@ -17,7 +17,7 @@ _END_DEADLINE_S = 30
 def lab_events(
     directory: RunDirectory, settings: Mapping[str, str]
 ) -> Generator[dict[str, Any], None, None]:
-    """The worker's events. The lab stands still while the caller handles one.
+    """The worker's events. No trial starts while the caller handles one.
 
     Close the iterator to end the lab early.
     """

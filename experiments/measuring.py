@@ -14,7 +14,7 @@ from experiments.display import LiveDisplay
 from testbed import tools
 
 _FIRST_REFRESH_S = 5
-# The lab stands still while a capture is decoded, so within a size that gets 1/100 of the time.
+# Trials wait while a capture is decoded, so within a size that gets 1/100 of the time.
 _REFRESH_RATIO = 100
 
 

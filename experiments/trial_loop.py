@@ -29,13 +29,14 @@ _WARM_UPS_PER_NETWORK = 2
 
 
 class Observer(Protocol):
-    """Each call returns once the observer is idle again, so that it never disturbs a trial."""
-
     def status(self, text: str) -> None: ...
 
     def trial_done(self) -> None: ...
 
     def block_done(self) -> None: ...
+
+    def wait_until_idle(self) -> None:
+        """Return once it has dealt with every call, so that it cannot disturb the next trial."""
 
 
 class TrialLoop:
@@ -99,6 +100,7 @@ class TrialLoop:
         lab.control.set_delays(scenario.delays_ms)
         if self._manifest.restart:
             bench.restart_cluster()
+        self._observer.wait_until_idle()
         started = self._processor_time(lab)
         before = bench.check()
         trace = None

@@ -1,7 +1,7 @@
 """The lab's first process. It reports to the command that started it, and never outlives it.
 
-Events go out as JSON lines, and each is answered with an empty line. The end of standard input
-means that the command has gone, or wants to stop.
+Events go out as JSON lines, and each is answered with an empty line once it has been dealt with.
+The end of standard input means that the command has gone, or wants to stop.
 """
 
 import json
@@ -29,6 +29,7 @@ class _Link:
         os.dup2(2, 1)
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         self._answers: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._unanswered = 0
         self._turn = threading.Lock()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -42,7 +43,13 @@ class _Link:
     def send(self, event: str, **details: object) -> None:
         with self._turn:
             print(json.dumps({"event": event, **details}), file=self._events, flush=True)
-            self._answers.get()
+            self._unanswered += 1
+
+    def wait_until_idle(self) -> None:
+        with self._turn:
+            while self._unanswered:
+                self._answers.get()
+                self._unanswered -= 1
 
     def status(self, text: str) -> None:
         self.send("status", text=text)

@@ -1,5 +1,7 @@
 """How much of the machine went to others. An overloaded host stretches time without a sign."""
 
+# ruff: noqa: PTH115, PTH123, PTH208
+
 import os
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
@@ -30,23 +32,25 @@ class ProcessorTime:
         )
 
 
-def _lab_ticks(networks: Collection[Path]) -> Iterator[int]:
-    processes = Path("/proc/self/ns/pid").readlink()
-    for process in HOST_PROC.iterdir():
-        # OSError: it has ended, or is no process at all.
-        with suppress(OSError):
-            if process.name.isdigit() and (
-                (process / "ns/pid").readlink() == processes
-                or (process / "ns/net").readlink() in networks
+def _lab_ticks(networks: Collection[str]) -> Iterator[int]:
+    # Plain strings: this runs twice a trial, and pathlib would add much to its cost.
+    processes = os.readlink("/proc/self/ns/pid")
+    for name in filter(str.isdigit, os.listdir(HOST_PROC)):
+        process = f"{HOST_PROC}/{name}"
+        with suppress(OSError):  # It has ended.
+            if (
+                os.readlink(f"{process}/ns/pid") == processes
+                or os.readlink(f"{process}/ns/net") in networks
             ):
-                fields = (process / "stat").read_bytes().rpartition(b")")[2].split()
+                with open(f"{process}/stat", "rb", buffering=0) as file:
+                    fields = file.read(1024).rpartition(b")")[2].split()
                 # Its own user and system time, and those of the children it has waited for.
                 yield sum(map(int, fields[11:15]))
 
 
 def processor_time(members: Iterable[Namespace]) -> ProcessorTime:
     """The counts so far. Members in containers are known by their network namespaces."""
-    own = sum(_lab_ticks({Path(namespace.path).readlink() for namespace in members}))
+    own = sum(_lab_ticks({os.readlink(namespace.path) for namespace in members}))
     ticks = list(map(int, Path("/proc/stat").read_text().split()[1:9]))
     *_, idle, waiting, _, _, stolen = ticks
     busy = sum(ticks) - idle - waiting - stolen
