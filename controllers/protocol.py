@@ -27,7 +27,7 @@ class ClusterContext:
     # Its `members` are the users' names, in order. They are any text, so name files and
     # processes by position. `attach` connects a member's namespace; `address` is its IP address.
     control: "ControlNetwork"
-    # The longest one-way delay between members that the run will set, for Raft's timers.
+    # The longest one-way delay that the run will set, for Raft's timers.
     longest_delay_ms: float
     # What `ControllerKind.prepare` returned.
     settings: Mapping[str, str]

@@ -136,7 +136,7 @@ def open_lab(
     """Start a cluster with no delays between its members. It needs `testbed.isolation`."""
     with ExitStack() as stack:
         progress("Building the control network")
-        control = stack.enter_context(ControlNetwork(members, delays))
+        control = stack.enter_context(ControlNetwork(members, delays, longest_delay_ms))
         scratch = Path(tempfile.mkdtemp(dir=isolation.SCRATCH))
         context = ClusterContext(control, longest_delay_ms, settings, scratch, log_file, progress)
         lab = Lab(control, kind.cluster(context), leader)

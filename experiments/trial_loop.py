@@ -74,8 +74,8 @@ class TrialLoop:
         wiring = Wiring.line(switches)
         with lab.switches(wiring, dict.fromkeys(wiring.switches, baseline.master)) as bench:
             for _ in range(warm_ups):
-                bench.new_flow(1, switches, self._deadline_s(baseline, switches))
                 bench.forget()
+                bench.new_flow(1, switches, self._deadline_s(baseline, switches))
             block = self._new_block(lab, switches, warm_ups)
             self._observer.status(f"Measuring with {switches} switches")
             brackets: dict[int | None, Bracket] = {}
@@ -88,7 +88,6 @@ class TrialLoop:
                         scenario=step.scenario, before=first.before, after=trial.after
                     )
                     self._observer.trial_done()
-                    bench.forget()
         finished = block.model_copy(update={"checks": list(brackets.values())})
         self._save(blocks=[*self._manifest.blocks[:-1], finished])
         self._observer.block_done()
@@ -98,6 +97,7 @@ class TrialLoop:
     ) -> Trial:
         scenario = self._manifest.scenario(step.scenario)
         lab.control.set_delays(scenario.delays_ms)
+        bench.forget()
         if self._manifest.restart:
             bench.restart_cluster()
         self._observer.wait_until_idle()

@@ -11,6 +11,7 @@ a capture on any end's own interface sees both directions as that end does.
 
 import itertools
 import statistics
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 
@@ -30,7 +31,6 @@ _CALIBRATION_MS = 1.0
 _PROBE_ROUNDS = (3, 15, 30, 60)
 # Slow start after a pause, and BBR's pacing, would each add time that is not the controller's.
 _TCP = {"ipv4/tcp_slow_start_after_idle": 0, "ipv4/tcp_congestion_control": "reno"}
-_WINDOW = "initcwnd 100 initrwnd 100"
 
 
 def switch_address(switch: int) -> str:
@@ -49,8 +49,13 @@ def _neighbour(address: str, mac: str, interface: str = INTERFACE) -> str:
 class ControlNetwork:
     """Use as a context manager. All delays are zero until `set_delays`."""
 
-    def __init__(self, members: Sequence[str], backend: str = "auto") -> None:
+    def __init__(
+        self, members: Sequence[str], backend: str = "auto", longest_delay_ms: float = 0
+    ) -> None:
         self.members = tuple(members)
+        # TCP learns the short round trip between trials, and must not time out on the long one.
+        patience_ms = 200 + round(2 * longest_delay_ms)
+        self._route_options = f"initcwnd 100 initrwnd 100 rto_min {patience_ms}ms"
         self._ports = [
             Port(f"end{end}", f"02:c0:00:00:00:{end:02x}", f"10.200.0.{end or 254}")
             for end in range(len(members) + 1)
@@ -58,6 +63,8 @@ class ControlNetwork:
         self._pairs = list(itertools.permutations(range(len(self._ports)), 2))
         self._ends: dict[int, Namespace] = {}
         self.bias_ms = 0.0
+        self.delays_ms: DelayMatrix = [[0.0] * len(self._ports)] * len(self._ports)
+        self._settled_at = 0.0
         with ExitStack() as stack:
             self._middle = stack.enter_context(Namespace.create())
             self._middle.disable_ipv6()
@@ -128,7 +135,7 @@ class ControlNetwork:
                     f"link set {INTERFACE} up",
                     _neighbour(router.address, router.mac),
                     f"route add 10.200.0.0/24 via {router.address} dev {INTERFACE} onlink "
-                    f"{_WINDOW}",
+                    f"{self._route_options}",
                 ],
             )
 
@@ -138,11 +145,18 @@ class ControlNetwork:
 
     def set_delays(self, delays_ms: DelayMatrix) -> None:
         """Change every one-way delay in place. `delays_ms[i][j]` is from end i to end j."""
+        drop_ms = max(self.delays_ms[i][j] - delays_ms[i][j] for i, j in self._pairs)
         self.delays_ms = delays_ms
         self._backend.set_delays([[max(0, d - self.bias_ms) for d in row] for row in delays_ms])
+        self._settled_at = max(self._settled_at, time.monotonic() + drop_ms / 1000)
+
+    def wait_until_settled(self) -> None:
+        """Wait until no frame sent under earlier, longer delays can hold up a new one."""
+        time.sleep(max(0, self._settled_at - time.monotonic()))
 
     def measure_delays(self) -> dict[Pair, float | None]:
         """The median one-way delay between every two ends; None where no probe arrived."""
+        self.wait_until_settled()
         samples: dict[Pair, list[float]] = {pair: [] for pair in self._pairs}
         medians: dict[Pair, float | None] = dict.fromkeys(self._pairs)
         # One hiccup can catch a whole round. More rounds settle it, and every probe still counts.
@@ -183,11 +197,13 @@ class ControlNetwork:
             "link set lo up",
             f"address add {self._ports[end].address}/24 dev {INTERFACE} noprefixroute",
             f"link set {INTERFACE} up",
-            f"route add 10.200.0.0/24 dev {INTERFACE} {_WINDOW}",
+            f"route add 10.200.0.0/24 dev {INTERFACE} {self._route_options}",
             *(_neighbour(p.address, p.mac) for p in self._ports if p is not self._ports[end]),
         ]
         if end:
-            commands.append(f"route add {_SWITCH_NETWORK} via {self._ports[0].address} {_WINDOW}")
+            commands.append(
+                f"route add {_SWITCH_NETWORK} via {self._ports[0].address} {self._route_options}"
+            )
         namespace.batch("ip", commands)
 
     def _let_go(self) -> None:

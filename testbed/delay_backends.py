@@ -14,8 +14,9 @@ from topologies.errors import InputError, LabError
 
 DelayMatrix = Sequence[Sequence[float]]
 
-# netem's default of 1000 packets is a tenth of a second of a modest burst.
-_NETEM_LIMIT = 1_000_000
+# netem's default of 1000 packets is a tenth of a second of a modest burst. And only with a rate
+# does it keep packets in order when its delay is lowered; TCP takes overtaking for loss.
+_NETEM = "limit 1000000 rate 100gbit"
 _UNLIMITED = "rate 100gbit burst 10m cburst 10m quantum 60000"
 
 
@@ -32,7 +33,7 @@ class DelayBackend(Protocol):
     name: str
 
     def set_delays(self, delays_ms: DelayMatrix) -> None:
-        """Delay frames from port i to port j by `delays_ms[i][j]`."""
+        """Delay frames from port i to port j by `delays_ms[i][j]`, never reordering them."""
 
     def lost_frames(self) -> int:
         """How many frames it has dropped so far."""
@@ -59,7 +60,7 @@ class Netem:
         for number, sender in enumerate(self._ports, start=1):
             commands += [
                 f"class add {device} parent 1: classid 1:{number:x} htb {_UNLIMITED}",
-                f"qdisc add {device} parent 1:{number:x} netem limit {_NETEM_LIMIT}",
+                f"qdisc add {device} parent 1:{number:x} netem {_NETEM}",
                 f"filter add {device} parent 1: protocol ip prio 1 u32 "
                 f"match ip src {sender.address}/32 flowid 1:{number:x}",
             ]
@@ -70,7 +71,7 @@ class Netem:
             "tc",
             (
                 f"qdisc change dev {port.interface} parent 1:{sender + 1:x} netem "
-                f"limit {_NETEM_LIMIT} delay {round(row[target] * 1000)}us"
+                f"{_NETEM} delay {round(row[target] * 1000)}us"
                 for sender, row in enumerate(delays_ms)
                 for target, port in enumerate(self._ports)
             ),

@@ -30,6 +30,7 @@ class _Relay:
             bytes.fromhex(mac.replace(":", "")): port for port, mac in enumerate(ports.values())
         }
         self.delays_ns = [[0] * len(ports) for _ in ports]
+        self.last_due_ns = [[0] * len(ports) for _ in ports]
         self.held: list[tuple[int, int, int, bytes]] = []
         self.taken = 0
         self.lost = 0
@@ -54,6 +55,8 @@ class _Relay:
             # Count from the kernel's timestamp, so that our own wake-up is part of the delay.
             waited_ns = max(0, time.time_ns() - arrived_ns)
             due_ns = time.monotonic_ns() - waited_ns + self.delays_ns[port][target]
+            # When a delay is lowered, frames still wait their turn: TCP takes overtaking for loss.
+            due_ns = self.last_due_ns[port][target] = max(due_ns, self.last_due_ns[port][target])
             self.taken += 1
             heapq.heappush(self.held, (due_ns, self.taken, target, frame))
 

@@ -40,10 +40,9 @@ def test_any_backend_gives_each_direction_its_delay_and_changes_it_in_place(cont
         assert measured == {(i, j): pytest.approx(delays[i][j], abs=12) for i, j in measured}
 
 
-def test_any_backend_carries_a_burst_on_a_long_link_whole(control):
-    # netem's default queue holds 1000 packets. An emulated processor needs the longer link.
-    count = 3000
-    control.set_delays(uniform(100 if control.backend_name == "relay" else 1000))
+@pytest.fixture
+def link(control):
+    """Functions to send numbers from a to b, and to receive a count of them there."""
     with ExitStack() as stack:
         ends = []
         for member in "ab":
@@ -52,13 +51,34 @@ def test_any_backend_carries_a_burst_on_a_long_link_whole(control):
         sender, receiver = ends
         receiver.setsockopt(socket.SOL_SOCKET, 33, 32 << 20)  # SO_RCVBUFFORCE
         receiver.bind((control.address("b"), 9000))
-        for number in range(count):
-            sender.sendto(str(number).encode(), receiver.getsockname())
-        arrived = []
-        while len(arrived) < count and select.select([receiver], [], [], 10)[0]:
-            arrived.append(int(receiver.recv(16)))
-    assert sorted(arrived) == list(range(count))
+
+        def receive(count):
+            arrived = []
+            while len(arrived) < count and select.select([receiver], [], [], 10)[0]:
+                arrived.append(int(receiver.recv(16)))
+            return arrived
+
+        yield lambda number: sender.sendto(b"%d" % number, receiver.getsockname()), receive
+
+
+def test_any_backend_carries_a_burst_on_a_long_link_whole(control, link):
+    # netem's default queue holds 1000 packets. An emulated processor needs the longer link.
+    control.set_delays(uniform(100 if control.backend_name == "relay" else 1000))
+    send, receive = link
+    for number in range(3000):
+        send(number)
+    assert sorted(receive(3000)) == list(range(3000))
     assert control.lost_frames() == 0
+
+
+def test_any_backend_keeps_frames_in_order_when_a_delay_is_lowered(control, link):
+    send, receive = link
+    control.set_delays(uniform(1000))
+    send(1)
+    control.set_delays(uniform(1))
+    send(2)
+    assert control.measure_delays()[1, 2] < 100
+    assert receive(2) == [1, 2]
 
 
 def test_any_backend_follows_a_member_into_another_namespace(control):
