@@ -1,0 +1,145 @@
+"""A container that has no network but the lab's, and cannot outlive the lab."""
+
+import contextlib
+import io
+import socket
+import tarfile
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from docker.errors import APIError, NotFound
+from docker.types import LogConfig, Ulimit
+from docker.utils.socket import SocketError, frames_iter
+
+from testbed.docker import leftovers
+from testbed.docker.engine import Engine, explained
+from testbed.namespaces import Namespace
+from testbed.waiting import wait_for
+from topologies.errors import LabError
+
+_TIE = Path(__file__).with_name("tie.sh")
+# Some engines allow a billion descriptors, and programs that size a table by that run out of memory.
+_DESCRIPTORS = Ulimit(name="nofile", soft=4096, hard=4096)
+
+
+class Container:
+    """Create it, `write` its files, `start` it, attach its network, then `release` it.
+
+    The image needs a POSIX `sh`; its own entry point is not used. Output is appended to `log`.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        image: str,
+        command: Sequence[str],
+        log: Path,
+        environment: Mapping[str, str] | None = None,
+        directory: str = "/",
+    ) -> None:
+        self.log = log
+        self._engine = engine
+        self._tie: Any = None
+        self._copier = threading.Thread(target=self._copy_output, daemon=True)
+        with explained(f"create a container of {image}"):
+            self._container = engine.client.containers.create(
+                image,
+                command=list(command),
+                entrypoint=["sh", "-c", _TIE.read_text(), "tie"],
+                environment=dict(environment or {}),
+                working_dir=directory,
+                # No other name resolves without a network, and Java looks its own up.
+                hostname="localhost",
+                user="0",
+                labels={leftovers.LABEL: leftovers.lab_name()},
+                network_mode="none",
+                # Without `detach`, the SDK asks for standard input to close when its client goes.
+                stdin_open=True,
+                auto_remove=True,
+                healthcheck={"test": ["NONE"]},
+                log_config=LogConfig(type=LogConfig.types.NONE),
+                ulimits=[_DESCRIPTORS],
+                use_config_proxy=False,
+            )
+
+    def read(self, path: str) -> bytes | None:
+        """A file's content, or None if there is no such file."""
+        with explained(f"read {path}"):
+            try:
+                chunks, _ = self._container.get_archive(path)
+            except NotFound:
+                return None
+            with tarfile.open(fileobj=io.BytesIO(b"".join(chunks))) as archive:
+                entry = archive.getmembers()[0]
+                file = archive.extractfile(entry) if entry.isfile() else None
+                return file.read() if file else None
+
+    def write(self, directory: str, files: Mapping[str, bytes]) -> None:
+        """Put files under a directory that exists."""
+        packed = io.BytesIO()
+        with tarfile.open(fileobj=packed, mode="w") as archive:
+            for name, content in files.items():
+                entry = tarfile.TarInfo(str(PurePosixPath(name)))
+                entry.size, entry.mtime = len(content), int(time.time())
+                archive.addfile(entry, io.BytesIO(content))
+        with explained(f"write into {directory}"):
+            self._container.put_archive(directory, packed.getvalue())
+
+    def start(self) -> Namespace:
+        """Start it, holding its command back, and open its network namespace."""
+        with explained("start a container"):
+            self._tie = self._container.attach_socket(
+                params={"stdin": 1, "stdout": 1, "stderr": 1, "stream": 1}
+            )
+            self._copier.start()
+            self._container.start()
+            self._container.reload()
+        process = self._engine.processes / str(self._container.attrs["State"]["Pid"])
+        # With an engine outside our own container, that number is some other process.
+        with contextlib.suppress(OSError):
+            if str(self._container.id) in (process / "cgroup").read_text():
+                return Namespace(process / "ns/net")
+        raise LabError(
+            "The container's process cannot be found on this machine. Either its image has no "
+            "working sh, or the Docker engine runs outside the container that quorumlab is in."
+        )
+
+    def release(self) -> None:
+        """Let the command run."""
+        with explained("reach a container"):
+            self._tie._sock.sendall(b"\n")
+
+    def is_running(self) -> bool:
+        """It costs no call to the engine. Once it is false, the log is complete."""
+        return self._copier.is_alive()
+
+    def export(self) -> Iterator[bytes]:
+        """Its whole file system, as a tar stream."""
+        with explained("export a container"):
+            yield from self._container.export()
+
+    def remove(self) -> None:
+        with explained("remove a container"):
+            with contextlib.suppress(APIError):  # It is already removing itself.
+                self._container.remove(v=True, force=True)
+            wait_for("a container to be removed", self._is_gone, deadline_s=60)
+        if self._tie is not None:
+            self._copier.join(5)
+            with contextlib.suppress(OSError):
+                self._tie._sock.shutdown(socket.SHUT_RDWR)
+            self._tie._response.close()
+
+    def _is_gone(self) -> bool:
+        try:
+            self._container.reload()
+        except NotFound:
+            return True
+        return False
+
+    def _copy_output(self) -> None:
+        with self.log.open("ab", buffering=0) as log, contextlib.suppress(OSError, SocketError):
+            for _, data in frames_iter(self._tie, tty=False):
+                log.write(data)

@@ -1,0 +1,156 @@
+"""Finds a Docker engine: the machine's own if one answers, otherwise a private one."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import docker
+from docker.errors import DockerException, ImageNotFound
+
+from testbed import isolation, tools
+from testbed.docker import leftovers, private_engine
+from testbed.processes import Daemon, log_tail
+from testbed.waiting import wait_for
+from topologies.errors import InputError, LabError
+
+_DEFAULT_SOCKET = "/var/run/docker.sock"
+_CALL_DEADLINE_S = 300
+
+
+def machine_socket() -> str:
+    """Where the machine's engine would listen. A remote one cannot join a local lab."""
+    host = os.environ.get("DOCKER_HOST", "")
+    return host.removeprefix("unix://") if host.startswith("unix://") else _DEFAULT_SOCKET
+
+
+def is_listening(path: str) -> bool:
+    """Also true where only root, which the lab will be, may connect."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(5)
+        try:
+            probe.connect(path)
+        except OSError as error:
+            return isinstance(error, PermissionError)
+    return True
+
+
+def require(path: str) -> None:
+    """Raise unless there is an engine at `path`, or one can be started."""
+    if not is_listening(path) and not shutil.which("dockerd", path=tools.search_path()):
+        raise InputError(
+            f"No Docker engine answers at {path}, and dockerd is not installed. "
+            "Start your engine, or run `make setup CONTROLLER=odl` to install Debian's docker.io."
+        )
+
+
+@contextmanager
+def explained(purpose: str) -> Iterator[None]:
+    """Turn the SDK's errors, and those of the HTTP library under it, into a LabError."""
+    try:
+        yield
+    except (DockerException, OSError) as error:
+        raise LabError(f"Docker could not {purpose}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Engine:
+    client: docker.DockerClient
+    # The /proc in which this engine's process ids are valid.
+    processes: Path
+    is_private: bool
+
+    def has_image(self, name: str) -> bool:
+        with explained(f"look for the image {name}"):
+            try:
+                self.client.images.get(name)
+            except ImageNotFound:
+                return False
+        return True
+
+    def import_image(self, name: str, archive: Path) -> None:
+        """Make an image of a root file system, unless the engine has one of that name."""
+        if self.has_image(name):
+            return
+        repository, tag = name.rsplit(":", 1)
+        with explained(f"import {archive}"):
+            answer = self.client.api.import_image_from_file(
+                str(archive), repository, tag, changes=[f"LABEL {leftovers.LABEL}=image"]
+            )
+        # A failure half-way is reported in the body of a successful response.
+        if not self.has_image(name):
+            raise LabError(f"Docker could not import {archive}: {answer.strip()}")
+
+
+def _connect(path: str) -> docker.DockerClient | None:
+    try:
+        return docker.DockerClient(f"unix://{path}", version="auto", timeout=_CALL_DEADLINE_S)
+    except DockerException:
+        return None
+
+
+def _can_join_a_lab(client: docker.DockerClient) -> bool:
+    """An engine in a virtual machine or in a user namespace has no namespaces that are ours."""
+    with explained("describe itself"):
+        facts = client.info()
+    is_rootless = any("rootless" in option for option in facts.get("SecurityOptions") or [])
+    return facts["KernelVersion"] == os.uname().release and not is_rootless
+
+
+def _shut_down(daemon: Daemon) -> None:
+    # Unlike SIGKILL, this lets it stop its containerd, which would stay until the lab ends.
+    daemon.process.terminate()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        daemon.process.wait(30)
+    daemon.stop()
+
+
+def _start_private(stack: ExitStack, log: Path) -> docker.DockerClient:
+    lab = leftovers.lab_name()
+    stack.callback(leftovers.remove_cgroups, also=lab)
+    python = [sys.executable, "-B", "-P", "-m", private_engine.__name__, lab]
+    daemon = Daemon("dockerd", ["unshare", "--mount", *python], log, {"PATH": os.environ["PATH"]})
+    stack.callback(_shut_down, daemon)
+    root = Path(f"/proc/{daemon.process.pid}/root")
+
+    def answers() -> docker.DockerClient | None:
+        daemon.check()
+        # Until it has hidden /run, the same path leads to the machine's own socket.
+        with contextlib.suppress(OSError):
+            if (root / "run").stat().st_dev != Path("/run").stat().st_dev:
+                return _connect(f"{root}{private_engine.SOCKET}")
+        return None
+
+    return wait_for(
+        "dockerd to answer", answers, deadline_s=120, interval_s=0.1, explain=lambda: log_tail(log)
+    )
+
+
+@contextmanager
+def open_engine(path: str, log: Path) -> Iterator[Engine]:
+    """Use the engine at `path`, or else start one that writes to `log` and ends with the block."""
+    if not isolation.is_inside():
+        raise LabError("Containers can only be started inside a lab's own namespaces.")
+    with ExitStack() as stack:
+        leftovers.remove_cgroups()
+        if client := _connect(path):
+            stack.callback(client.close)
+        if client and _can_join_a_lab(client):
+            with explained("list containers"):
+                leftovers.remove_containers(client)
+            yield Engine(client, isolation.HOST_PROC, is_private=False)
+            return
+        if not shutil.which("dockerd"):
+            raise InputError(
+                f"The Docker engine at {path} does not answer, is rootless or runs in a virtual "
+                "machine, and dockerd is not installed. Install Debian's docker.io."
+            )
+        client = _start_private(stack, log)
+        stack.callback(client.close)
+        yield Engine(client, Path("/proc"), is_private=True)

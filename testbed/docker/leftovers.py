@@ -1,0 +1,60 @@
+"""Removes the little that a killed lab can leave of its containers, and nothing else."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from testbed import isolation
+
+if TYPE_CHECKING:
+    from docker import DockerClient
+
+# Its value is the lab's name. Images that were built here carry it too.
+LABEL = "quorumlab.lab"
+
+_PREFIX = "quorumlab-"
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+def _processes() -> Path:
+    return isolation.HOST_PROC if isolation.is_inside() else Path("/proc")
+
+
+def lab_name() -> str:
+    """Names this lab by its process, so that anyone can tell whether it is still there."""
+    return f"{_PREFIX}{(_processes() / 'self').readlink().name}"
+
+
+def _has_ended(lab: str) -> bool:
+    process = lab.removeprefix(_PREFIX)
+    return lab.startswith(_PREFIX) and process.isdigit() and not (_processes() / process).exists()
+
+
+def remove_containers(client: "DockerClient") -> list[str]:
+    """Remove the containers of labs that have ended, and return their names.
+
+    A running container removes itself. One that was created but never started cannot.
+    """
+    from docker.errors import APIError
+
+    removed = []
+    for container in client.api.containers(all=True, filters={"label": LABEL}):
+        if container["State"] != "running" and _has_ended(container["Labels"][LABEL]):
+            with contextlib.suppress(APIError):  # It was removing itself after all.
+                client.api.remove_container(container["Id"], v=True, force=True)
+                removed.append(container["Names"][0].lstrip("/"))
+    return removed
+
+
+def remove_cgroups(*, also: str = "") -> list[Path]:
+    """Remove the empty control groups of ended labs' private engines, and those of `also`."""
+    removed = []
+    for group in [*_CGROUPS.glob(f"{_PREFIX}*"), *_CGROUPS.glob(f"*/{_PREFIX}*")]:
+        if group.name == also or _has_ended(group.name):
+            # The kernel refuses to remove a group that still holds a process.
+            with contextlib.suppress(OSError):
+                for directory, _, _ in os.walk(group, topdown=False):
+                    Path(directory).rmdir()
+                removed.append(group)
+    return removed
