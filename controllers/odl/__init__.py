@@ -1,0 +1,1 @@
+"""OpenDaylight: a cluster of containers, from an image that is assembled here."""

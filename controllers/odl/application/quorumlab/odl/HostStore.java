@@ -1,0 +1,127 @@
+package quorumlab.odl;
+
+import static com.google.common.util.concurrent.MoreExecutors.directExecutor;
+import static org.opendaylight.mdsal.common.api.LogicalDatastoreType.OPERATIONAL;
+
+import com.google.common.util.concurrent.FluentFuture;
+import com.google.common.util.concurrent.Futures;
+import com.google.common.util.concurrent.ListenableFuture;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import org.opendaylight.mdsal.binding.api.DataBroker;
+import org.opendaylight.mdsal.binding.api.DataTreeModification;
+import org.opendaylight.mdsal.common.api.CommitInfo;
+import org.opendaylight.mdsal.common.api.OptimisticLockFailedException;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.NetworkTopology;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.NodeId;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.TopologyId;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.TpId;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.Topology;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.TopologyBuilder;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.TopologyKey;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.topology.Node;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.topology.NodeBuilder;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.topology.NodeKey;
+import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.topology.node.TerminationPointBuilder;
+import org.opendaylight.yangtools.binding.DataObjectIdentifier;
+import org.opendaylight.yangtools.binding.DataObjectReference;
+import org.opendaylight.yangtools.binding.util.BindingMap;
+import org.opendaylight.yangtools.concepts.Registration;
+
+/**
+ * Where each MAC address was seen, in the clustered operational datastore.
+ *
+ * <p>Sightings at host ports and between switches go to separate lists, so that every member can follow the
+ * first without being woken at each hop of a flood.
+ */
+final class HostStore implements AutoCloseable {
+    private static final TopologyKey HOSTS = new TopologyKey(new TopologyId("quorumlab:hosts"));
+    private static final TopologyKey TRANSIT = new TopologyKey(new TopologyId("quorumlab:transit"));
+    private static final int COMMIT_ATTEMPTS = 5;
+
+    private final Map<String, Port> replica = new ConcurrentHashMap<>();
+    private final DataBroker broker;
+    private final Registration listener;
+
+    HostStore(DataBroker broker) {
+        this.broker = broker;
+        listener = broker.registerTreeChangeListener(OPERATIONAL,
+            DataObjectReference.builder(NetworkTopology.class).child(Topology.class, HOSTS).child(Node.class).build(),
+            this::follow);
+    }
+
+    /** Completes once a majority of the members hold the sighting. */
+    ListenableFuture<CommitInfo> commit(String mac, Port port, boolean atHostPort) {
+        var point = new TerminationPointBuilder().setTpId(new TpId(port.name())).build();
+        var node = new NodeBuilder()
+            .setNodeId(new NodeId(atHostPort ? mac : mac + "@" + port.datapath()))
+            .setTerminationPoint(BindingMap.of(point))
+            .build();
+        return put(path(atHostPort ? HOSTS : TRANSIT, node.key()), node, COMMIT_ATTEMPTS);
+    }
+
+    /** Answers from this member's replica. Only a host that has not reached it yet costs a read at the leader. */
+    ListenableFuture<Optional<Port>> locate(String mac) {
+        var known = replica.get(mac);
+        if (known != null) {
+            return Futures.immediateFuture(Optional.of(known));
+        }
+        try (var transaction = broker.newReadOnlyTransaction()) {
+            return transaction.read(OPERATIONAL, path(HOSTS, new NodeKey(new NodeId(mac))))
+                .transform(node -> node.map(HostStore::portOf), directExecutor());
+        }
+    }
+
+    /** Empties both lists, and creates them if they are missing. */
+    ListenableFuture<? extends CommitInfo> clear() {
+        var transaction = broker.newWriteOnlyTransaction();
+        for (var key : List.of(HOSTS, TRANSIT)) {
+            transaction.put(OPERATIONAL,
+                DataObjectIdentifier.builder(NetworkTopology.class).child(Topology.class, key).build(),
+                new TopologyBuilder().withKey(key).build());
+        }
+        return transaction.commit();
+    }
+
+    int knownHosts() {
+        return replica.size();
+    }
+
+    @Override
+    public void close() {
+        listener.close();
+    }
+
+    // A put, because the leader does not replicate a merge that changes nothing. The price is that two
+    // sightings of one address in flight at once can conflict.
+    private FluentFuture<CommitInfo> put(DataObjectIdentifier<Node> path, Node node, int attempts) {
+        var transaction = broker.newWriteOnlyTransaction();
+        transaction.put(OPERATIONAL, path, node);
+        return transaction.commit().<CommitInfo>transform(info -> info, directExecutor()).catchingAsync(
+            OptimisticLockFailedException.class,
+            conflict -> attempts > 1 ? put(path, node, attempts - 1) : Futures.immediateFailedFuture(conflict),
+            directExecutor());
+    }
+
+    private void follow(List<DataTreeModification<Node>> changes) {
+        for (var change : changes) {
+            var after = change.getRootNode().dataAfter();
+            if (after != null) {
+                replica.put(after.getNodeId().getValue(), portOf(after));
+            } else {
+                replica.remove(change.getRootNode().dataBefore().getNodeId().getValue());
+            }
+        }
+    }
+
+    private static DataObjectIdentifier<Node> path(TopologyKey list, NodeKey node) {
+        return DataObjectIdentifier.builder(NetworkTopology.class)
+            .child(Topology.class, list).child(Node.class, node).build();
+    }
+
+    private static Port portOf(Node node) {
+        return Port.parse(node.nonnullTerminationPoint().keySet().iterator().next().getTpId().getValue());
+    }
+}

@@ -1,0 +1,43 @@
+"""Compiles the reference application into an OSGi bundle."""
+
+import os
+import tempfile
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from controllers.odl import release, rootfs
+from controllers.odl.artifacts import Artifact
+from testbed import processes
+
+SOURCES = Path(__file__).with_name("application")
+
+
+def source_files() -> list[Path]:
+    return sorted(file for file in SOURCES.rglob("*") if file.is_file())
+
+
+def compile_bundle(target: Path, repository: Path, parts: Iterable[Artifact]) -> None:
+    jars = [repository / part.path for part in parts if part.type == "jar"]
+    with tempfile.TemporaryDirectory() as directory:
+        classes, logging = Path(directory, "classes"), Path(directory, "logging.jar")
+        logging.write_bytes(_logging_api(repository / release.BASE.path))
+        # In a file, because the class path can be longer than one argument may be.
+        class_path = Path(directory, "class-path")
+        class_path.write_text(f'-cp "{os.pathsep.join(map(str, [logging, *jars]))}"')
+        java = [str(rootfs.java_runtime() / "bin/java"), "-XX:TieredStopAtLevel=1"]
+        compiler = [*java, "-jar", str(repository / release.COMPILER.path), "-21", "-proc:none"]
+        options = ["-nowarn", "-g", "-encoding", "UTF-8", "-d", str(classes), f"@{class_path}"]
+        processes.run([*compiler, *options, str(SOURCES)], deadline_s=600)
+        # Sorting puts META-INF first, where readers of a jar stream expect the manifest.
+        with zipfile.ZipFile(target, "w", strict_timestamps=False) as bundle:
+            for file in source_files():
+                if file.suffix != ".java":
+                    bundle.write(file, file.relative_to(SOURCES))
+            for file in sorted(classes.rglob("*.class")):
+                bundle.write(file, file.relative_to(classes))
+
+
+def _logging_api(base: Path) -> bytes:
+    """The one library that the application takes from the base and not from the lock."""
+    return next(jar for name, jar in rootfs.read_distribution(base) if "/pax-logging-api-" in name)

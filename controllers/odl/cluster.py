@@ -1,0 +1,155 @@
+"""Starts and steers the members: one container each, attached only to the lab's network."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from controllers.odl import image, release, rootfs
+from controllers.odl.applications import Application, Reference
+from controllers.odl.configuration import Configuration, role
+from controllers.odl.member import BOOT_DEADLINE_S, Launch, Member, wait_for_all, wait_for_boot
+from controllers.odl.rest import DATASTORES
+from controllers.protocol import ClusterContext, Leadership
+from testbed.docker.engine import Engine, explained, open_engine
+from testbed.network import Network
+from topologies.errors import InputError
+
+_DEADLINE_S = 180
+
+
+class OdlCluster:
+    def __init__(self, context: ClusterContext, *, tuned: bool = True) -> None:
+        self._context = context
+        self._control = context.control
+        self._names = {role(index): name for index, name in enumerate(self._control.members)}
+        addresses = [self._control.address(name) for name in self._control.members]
+        self._configuration = Configuration(addresses, context.longest_delay_ms, tuned)
+        self._application: Application = Reference(Path(context.settings["bundle"]))
+        self.members: dict[str, Member] = {}
+        self._undo = ExitStack()
+        self._wanted: Mapping[int, str] = {}
+        self._leader = self._control.members[0]
+
+    def start(self) -> None:
+        context = self._context
+        context.progress("Starting OpenDaylight's containers")
+        engine = self._undo.enter_context(
+            open_engine(context.settings["socket"], context.log_file("dockerd.log"))
+        )
+        launch = self._launch(engine)
+        for index, name in enumerate(self._control.members):
+            log = context.log_file(f"{role(index)}-karaf.log")
+            member = self.members[name] = Member(engine, launch, self._configuration, index, log)
+            self._undo.callback(member.remove)
+            member.start()
+            self._control.attach(name, member.namespace)
+            member.container.release()
+        everyone = list(self.members.values())
+        wait_for_boot(everyone, context.progress)
+        wait_for_all(
+            everyone, "start the application", self._application.is_running, BOOT_DEADLINE_S
+        )
+
+    def stop(self) -> None:
+        self.members, self._wanted = {}, {}
+        self._undo.close()
+
+    def move_leader(self, member: str) -> None:
+        target = self.members[member]
+
+        def take(_: Member) -> bool:
+            for datastore in DATASTORES:
+                # It does nothing on the leader, and otherwise returns after the election.
+                target.rest.take_leadership(datastore)
+            return True
+
+        def follows(other: Member) -> bool:
+            return all(other.rest.shard(other.role, d).leader == target.role for d in DATASTORES)
+
+        self._wait(f"move the leader to {member}", take, [member])
+        self._wait(f"confirm {member} as the leader", follows)
+        self._leader = member
+
+    def leadership(self) -> Leadership:
+        self._check()
+        views = [member.rest.shard(member.role, "operational") for member in self.members.values()]
+        # A member that was cut off still names the old leader, so believe the latest term.
+        latest = max(views, key=lambda view: (view.term, view.leader is not None))
+        return Leadership(self._names.get(latest.leader or ""), latest.term)
+
+    def adopt(self, network: Network, masters: Mapping[int, str]) -> None:
+        application = self._application
+        # No call sets a master: a switch's first member becomes it. An earlier network's
+        # switches have the same datapath ids, so their owners must have let go first.
+        network.disconnect()
+        self._wait("release the earlier switches", self._has_no_switch)
+        for member in self.members.values():
+            application.wire(member, network.wiring)
+        self.reset()
+        self._wanted = masters
+        network.connect({switch: [master] for switch, master in masters.items()})
+
+        def has_its_switches(member: Member) -> bool:
+            network.check()
+            mine = {s for s, master in masters.items() if master == self._names[member.role]}
+            return set(application.mastered(member)) == mine
+
+        self._wait("become master of every switch", has_its_switches)
+        # Members learn by gossip which of them carries messages to which switch.
+        self._wait(
+            "reach every switch", application.reaches_every_switch, sorted({*masters.values()})
+        )
+
+    def masters(self) -> Mapping[int, str]:
+        self._check()
+        return {
+            switch: name
+            for name in sorted({*self._wanted.values()})
+            for switch in self._application.mastered(self.members[name])
+        }
+
+    def reset(self) -> None:
+        self._application.forget(self.members[self._leader])
+
+    def versions(self) -> Mapping[str, str]:
+        settings = self._context.settings
+        name = settings.get("image") or image.image_name(Path(settings["archive"]))
+        return {"image": name, **self.members[self._leader].rest.versions()}
+
+    def _launch(self, engine: Engine) -> Launch:
+        settings = self._context.settings
+        features, files = settings["features"].split(), self._application.files()
+        if "archive" in settings:
+            archive = Path(settings["archive"])
+            name, environment = image.image_name(archive), {"JAVA_HOME": rootfs.JAVA_HOME}
+            engine.import_image(name, archive)
+            return Launch(name, release.HOME, ["bin/karaf", "server"], environment, features, files)
+        name = settings["image"]
+        if not engine.has_image(name):
+            raise InputError(
+                f"The machine's Docker engine has no image {name}. Pull or build it there first."
+            )
+        with explained(f"describe {name}"):
+            variables = engine.client.images.get(name).attrs["Config"].get("Env") or []
+        home = dict(v.partition("=")[::2] for v in variables).get("KARAF_HOME", release.HOME)
+        # `clean`, because Karaf skips its boot features if the image has booted before.
+        return Launch(name, home, ["bin/karaf", "clean", "server"], {}, features, files)
+
+    def _has_no_switch(self, member: Member) -> bool:
+        if self._application.mastered(member):
+            return False
+        return member is not self.members[self._leader] or not member.rest.switch_owners()
+
+    def _check(self) -> None:
+        for member in self.members.values():
+            member.check()
+
+    def _wait(
+        self, goal: str, is_done: Callable[[Member], bool], names: Sequence[str] = ()
+    ) -> None:
+        def attempt(member: Member) -> bool:
+            self._check()
+            return is_done(member)
+
+        members = [self.members[name] for name in names or self.members]
+        wait_for_all(members, goal, attempt, _DEADLINE_S)

@@ -1,0 +1,79 @@
+"""The files and Java options that turn a Karaf distribution into one member of a cluster."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from controllers.odl.templates import render
+
+FEATURES_FILE = "etc/org.apache.karaf.features.cfg"
+
+_STOCK_HEARTBEAT_MS = 500
+_FILES = {
+    "configuration/initial": ("pekko.conf", "module-shards.conf", "modules.conf"),
+    "etc": (
+        "org.opendaylight.controller.cluster.datastore.cfg",
+        "org.opendaylight.openflowplugin.cfg",
+        "org.jolokia.osgi.cfg",
+    ),
+}
+_JAVA_OPTIONS = ("-Dkaraf.log.console=INFO", "-Djava.net.preferIPv4Stack=true")
+_TUNED_JAVA_OPTIONS = (
+    # The optimising compiler would go on working, and changing t_c, for minutes.
+    "-XX:TieredStopAtLevel=1",
+    "-XX:+UseSerialGC",
+    "-Xms384m",
+    "-Xmx384m",
+    "-XX:+ExitOnOutOfMemoryError",
+    "-XX:-BytecodeVerificationRemote",
+)
+
+
+def role(index: int) -> str:
+    return f"member-{index + 1}"
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """A whole cluster's. Without `tuned`, timers and Java options are OpenDaylight's own."""
+
+    addresses: Sequence[str]
+    longest_delay_ms: float = 0
+    tuned: bool = True
+
+    def files(self, index: int) -> dict[str, bytes]:
+        """One member's files, named from the distribution's folder."""
+        values = {
+            "address": self.addresses[index],
+            "addresses": self.addresses,
+            "role": role(index),
+            "roles": [role(other) for other in range(len(self.addresses))],
+            "heartbeat_ms": max(_STOCK_HEARTBEAT_MS, math.ceil(3 * self.longest_delay_ms)),
+            "tuned": self.tuned,
+        }
+        return {
+            f"{folder}/{name}": render(name, **values).encode()
+            for folder, names in _FILES.items()
+            for name in names
+        }
+
+    def java_options(self) -> str:
+        return " ".join(_JAVA_OPTIONS + (_TUNED_JAVA_OPTIONS if self.tuned else ()))
+
+
+def extend(properties: bytes, key: str, items: Iterable[str]) -> bytes:
+    r"""Add what is missing to a comma-separated value in a Java properties file.
+
+    >>> extend(b"boot = a, \\\n  b\nother = 1\n", "boot", ["b", "c"])
+    b'boot = a, \\\n  b, c\nother = 1\n'
+    """
+    text = properties.decode("latin-1")
+    entry = re.search(rf"^[ \t]*{key}[ \t]*[=:]((?:\\\r?\n|[^\r\n])*)", text, re.MULTILINE)
+    if not entry:
+        return f"{text}\n{key} = {', '.join(items)}\n".encode("latin-1")
+    present = re.split(r"[\s,()\\]+", entry[1])
+    added = "".join(f", {item}" for item in items if item not in present)
+    if not any(present):
+        added = added.lstrip(",")
+    return (text[: entry.end()] + added + text[entry.end() :]).encode("latin-1")

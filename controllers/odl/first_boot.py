@@ -1,0 +1,57 @@
+"""Boots an assembled image once, in a lab of its own, and writes the result to standard output.
+
+The first boot resolves and copies 400 bundles. Members that start from its result need not.
+Arguments: the archive, the path of the machine's Docker socket, then the features to install.
+"""
+
+import contextlib
+import os
+import sys
+import threading
+from pathlib import Path
+
+from controllers.odl import release, rootfs
+from controllers.odl.configuration import Configuration
+from controllers.odl.member import Launch, Member, wait_for_all, wait_for_boot
+from controllers.odl.templates import render
+from testbed import http, isolation
+from testbed.docker.engine import explained, open_engine
+from testbed.docker.leftovers import lab_name
+from topologies.errors import QuorumlabError
+
+_FILLED = b"The bundle cache is filled."
+
+
+def _boot(archive: Path, socket: str, features: list[str]) -> None:
+    image, log = f"quorumlab/odl-unfinished:{lab_name()}", isolation.SCRATCH / "first-boot.log"
+    log.touch()
+    command = ["sh", "-c", render("fill-cache.sh")]
+    launch = Launch(image, release.HOME, command, {"JAVA_HOME": rootfs.JAVA_HOME}, features, {})
+    with contextlib.ExitStack() as stack:
+        engine = stack.enter_context(open_engine(socket, isolation.SCRATCH / "dockerd.log"))
+        engine.import_image(image, archive)
+        stack.callback(explained(f"remove {image}")(engine.client.images.remove), image)
+        member = Member(engine, launch, Configuration(["127.0.0.1"]), 0, log)
+        stack.callback(member.remove)
+        member.start()
+        member.container.release()
+        wait_for_boot([member], progress=lambda _: None)
+        with contextlib.suppress(http.Unanswered):  # It may be gone before it has answered.
+            member.rest.execute("org.apache.karaf:type=system,name=root", "halt()")
+        wait_for_all([member], "shut down", lambda _: _FILLED in log.read_bytes(), 300)
+        sys.stdout.buffer.writelines(member.container.export())
+        sys.stdout.buffer.flush()
+
+
+def _end_with_the_caller() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_end_with_the_caller, daemon=True).start()
+    try:
+        _boot(Path(sys.argv[1]), sys.argv[2], sys.argv[3:])
+    except QuorumlabError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_status)

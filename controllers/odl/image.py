@@ -1,0 +1,146 @@
+"""The cache of built images and bundles. It runs as the user, and all that it writes is theirs.
+
+An entry is named by a digest of what went into it, and appears by a rename once it is whole.
+"""
+
+import fcntl
+import hashlib
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from controllers.odl import artifacts, bundle, release, rootfs
+from controllers.odl.configuration import Configuration
+from controllers.odl.templates import render
+from testbed import isolation
+from topologies.errors import InputError, LabError
+
+Progress = Callable[[str], None]
+
+_NEEDED_DISK_MB = 1500
+
+
+def cache_directory() -> Path:
+    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(base).absolute() / "quorumlab" / "odl"
+
+
+def image_name(archive: Path) -> str:
+    return f"quorumlab/odl:{archive.stem.removeprefix('image-')}"
+
+
+def reference_bundle(progress: Progress) -> Path:
+    """The reference application, compiled if its sources have changed."""
+
+    def make(target: Path) -> None:
+        repository, parts = _fetch(progress)
+        progress("Compiling the reference application")
+        bundle.compile_bundle(target, repository, parts)
+
+    inputs = [file.read_bytes() for file in [artifacts.LOCK, *bundle.source_files()]]
+    return _cached(f"bundle-{_digest(inputs)}.jar", make, progress)
+
+
+def image_archive(
+    distribution: Path | None, features: Sequence[str], socket: str, progress: Progress
+) -> Path:
+    """A root file system that has booted once with `features`, from the pinned parts by default."""
+
+    def make(target: Path) -> None:
+        if (free_mb := shutil.disk_usage(target.parent).free // 10**6) < _NEEDED_DISK_MB:
+            raise InputError(
+                f"Building the image needs {_NEEDED_DISK_MB} MB in {cache_directory()}, which has "
+                f"{free_mb} MB free. Make room, or set XDG_CACHE_HOME to another disk."
+            )
+        cold = target.with_name("cold.tar")
+        assemble(cold, distribution, progress)
+        progress("Booting OpenDaylight once to fill its bundle cache")
+        _first_boot(cold, target, features, socket)
+
+    lone = Configuration(["127.0.0.1"])
+    recipe = [
+        artifacts.sha256(distribution or artifacts.LOCK),
+        (rootfs.java_runtime() / "release").read_text(),
+        render("fill-cache.sh"),
+        *features,
+    ]
+    inputs = [*(text.encode() for text in recipe), *lone.files(0).values()]
+    return _cached(f"image-{_digest(inputs)}.tar", make, progress)
+
+
+def assemble(target: Path, distribution: Path | None, progress: Progress) -> None:
+    """Write a root file system that has never booted."""
+    if distribution:
+        progress(f"Assembling an image of {distribution.name}")
+        rootfs.write(target, rootfs.read_distribution(distribution))
+    else:
+        repository, parts = _fetch(progress)
+        progress(f"Assembling an image of OpenDaylight {release.NAME}")
+        rootfs.write(target, rootfs.pinned_distribution(repository, parts))
+
+
+def _fetch(progress: Progress) -> tuple[Path, list[artifacts.Artifact]]:
+    repository, lock = cache_directory() / "maven", artifacts.read_lock()
+    artifacts.fetch(lock, repository, progress)
+    return repository, list(lock)
+
+
+def _digest(inputs: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"\0".join(inputs)).hexdigest()[:16]
+
+
+def _cached(name: str, make: Callable[[Path], None], progress: Progress) -> Path:
+    entry = cache_directory() / name
+    try:
+        if not entry.exists():
+            with _building(progress) as directory:
+                if not entry.exists():  # Another build may have made it while this one waited.
+                    make(directory / name)
+                    with (directory / name).open("rb") as whole:
+                        os.fsync(whole.fileno())
+                    (directory / name).rename(entry)
+    except OSError as error:
+        raise InputError(
+            f"Cannot build in {entry.parent}: {error}. Make it writable and give it room, "
+            "or set XDG_CACHE_HOME to another folder."
+        ) from None
+    return entry
+
+
+@contextmanager
+def _building(progress: Progress) -> Iterator[Path]:
+    """Take the cache's lock, and give an empty folder for work in progress."""
+    cache = cache_directory()
+    cache.mkdir(parents=True, exist_ok=True)
+    with (cache / "lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            progress("Waiting for another build of the image to end")
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        unfinished = cache / "unfinished"
+        shutil.rmtree(unfinished, ignore_errors=True)  # What a killed build left.
+        unfinished.mkdir()
+        try:
+            yield unfinished
+        finally:
+            shutil.rmtree(unfinished, ignore_errors=True)
+
+
+def _first_boot(cold: Path, target: Path, features: Sequence[str], socket: str) -> None:
+    isolation.require_root()
+    command = isolation.command("controllers.odl.first_boot", [str(cold), socket, *features])
+    # Its standard input is its tie: it ends when this process closes that, or dies.
+    with (
+        target.open("wb") as output,
+        tempfile.TemporaryFile("w+") as complaints,
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=output, stderr=complaints) as boot,
+    ):
+        if status := boot.wait():
+            complaints.seek(0)
+            kind = InputError if status == InputError.exit_status else LabError
+            raise kind(f"The image's first boot failed. {complaints.read().strip()}")

@@ -1,0 +1,92 @@
+"""The `odl` controller kind."""
+
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from controllers.protocol import Cluster, ClusterContext
+from testbed.tools import Tool
+from topologies.errors import InputError, suggest
+
+_OPTIONS = ("app", "image", "distribution")
+_EXTRA_FEATURES = {"reference": (), "l2switch": ("odl-l2switch-switch",)}
+_MEMBER_MB = 800
+# A private engine keeps the image in memory, and the lab's switches need some too.
+_OTHER_MB = 1000
+_MEMINFO = Path("/proc/meminfo")
+
+
+class OdlKind:
+    # Docker is not listed: any engine will do, and `prepare` looks for one.
+    tools = (Tool("mvn", "maven", minimum=(3, 6)), Tool("busybox", "busybox", "--help"))
+    boot_s = 45.0
+    warm_up_updates = 1500
+
+    def prepare(
+        self, members: int, options: Mapping[str, str], progress: Callable[[str], None]
+    ) -> Mapping[str, str]:
+        from controllers.odl import image, release  # Needs Linux.
+        from testbed.docker import engine
+
+        app, distribution = _read_options(options)
+        _require_memory(members)
+        socket = engine.machine_socket()
+        engine.require(socket)
+        features = [*release.FEATURES, *_EXTRA_FEATURES[app]]
+        settings = {"app": app, "socket": socket, "features": " ".join(features)}
+        if "image" not in options:
+            settings["archive"] = str(image.image_archive(distribution, features, socket, progress))
+        elif engine.is_listening(socket):
+            settings["image"] = options["image"]
+        else:
+            raise InputError(
+                f"--image names an image of the machine's Docker engine, and none answers at "
+                f"{socket}. Start it, or give the distribution's archive with --distribution."
+            )
+        if app == "reference":
+            settings["bundle"] = str(image.reference_bundle(progress))
+        return settings
+
+    def cluster(self, context: ClusterContext) -> Cluster:
+        from controllers.odl.cluster import OdlCluster  # Needs Linux.
+
+        return OdlCluster(context)
+
+
+def _read_options(options: Mapping[str, str]) -> tuple[str, Path | None]:
+    for name, value in options.items():
+        if name not in _OPTIONS:
+            raise InputError(f"The controller odl has no --{name} {value}. Leave it out.")
+    if (app := options.get("app", "reference")) not in _EXTRA_FEATURES:
+        raise InputError(f"Unknown application {app!r}. {suggest(app, _EXTRA_FEATURES)}")
+    sources = options.keys() & {"image", "distribution"}
+    if len(sources) > 1:
+        raise InputError("--image and --distribution both name an OpenDaylight. Give only one.")
+    if app == "l2switch" and not sources:
+        raise InputError(
+            "The image that quorumlab builds has no l2switch. Name an OpenDaylight that has it, "
+            "with --distribution ARCHIVE or --image NAME."
+        )
+    if "image" in options and not re.fullmatch(r"\w[\w.:/@-]*", options["image"], re.ASCII):
+        raise InputError(f"--image {options['image']!r} is not an image's name, such as odl:23.")
+    if "distribution" not in options:
+        return app, None
+    distribution = Path(options["distribution"]).absolute()
+    try:
+        distribution.open("rb").close()
+    except OSError as error:
+        raise InputError(
+            f"--distribution {distribution}: {error.strerror}. "
+            "Name the .tar.gz or .zip of an OpenDaylight Karaf distribution."
+        ) from None
+    return app, distribution
+
+
+def _require_memory(members: int) -> None:
+    needed_mb = members * _MEMBER_MB + _OTHER_MB
+    available = re.search(r"MemAvailable:\s*(\d+) kB", _MEMINFO.read_text())
+    if available and (available_mb := int(available[1]) * 1024 // 10**6) < needed_mb:
+        raise InputError(
+            f"{members} OpenDaylight members need {needed_mb} MB of memory, and {available_mb} MB "
+            "is available. Close other programs, give the machine more, or use --controller ryu."
+        )

@@ -1,0 +1,149 @@
+"""One Karaf in its container, and the stages of its boot."""
+
+import socket
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from controllers.odl import configuration
+from controllers.odl.configuration import FEATURES_FILE, Configuration
+from controllers.odl.karaf_log import KarafLog
+from controllers.odl.rest import DATASTORES, Rest
+from testbed import http
+from testbed.control_network import OPENFLOW_PORT
+from testbed.docker.container import Container
+from testbed.docker.engine import Engine
+from testbed.namespaces import Namespace
+from testbed.processes import log_tail
+from testbed.waiting import wait_for
+from topologies.errors import InputError, LabError
+
+BOOT_DEADLINE_S = 900
+
+
+@dataclass(frozen=True)
+class Launch:
+    """How to run the Karaf in an image."""
+
+    image: str
+    home: str
+    command: Sequence[str]
+    environment: Mapping[str, str]
+    features: Sequence[str]
+    files: Mapping[str, bytes]
+
+
+class Member:
+    """Call `start`, give the namespace its network, then `release`. Always end with `remove`."""
+
+    namespace: Namespace
+    rest: Rest
+
+    def __init__(
+        self, engine: Engine, launch: Launch, cluster: Configuration, index: int, log: Path
+    ) -> None:
+        self.role = configuration.role(index)
+        self.log = KarafLog(log)
+        self._launch = launch
+        self._files = {**cluster.files(index), **launch.files}
+        environment = {**launch.environment, "EXTRA_JAVA_OPTS": cluster.java_options()}
+        self.container = Container(
+            engine, launch.image, launch.command, log, environment, launch.home
+        )
+
+    def start(self) -> None:
+        launch = self._launch
+        features = self.container.read(f"{launch.home}/{FEATURES_FILE}")
+        if features is None:
+            raise InputError(
+                f"The image {launch.image} has no Karaf in {launch.home}. "
+                "Set KARAF_HOME in the image to the distribution's folder."
+            )
+        features = configuration.extend(features, "featuresBoot", launch.features)
+        self.container.write(launch.home, {**self._files, FEATURES_FILE: features})
+        self.namespace = self.container.start()
+        self.rest = Rest(self.namespace)
+
+    def remove(self) -> None:
+        self.container.remove()
+        if hasattr(self, "namespace"):
+            self.namespace.close()
+
+    def check(self) -> None:
+        """Raise if the member has ended, or has logged something that it cannot recover from."""
+        is_running = self.container.is_running()
+        if cause := self.log.fatal_error():
+            raise LabError(f"OpenDaylight's {self.role} failed: {cause}")
+        if not is_running:
+            raise LabError(f"OpenDaylight's {self.role} ended. {log_tail(self.container.log)}")
+
+    def has_datastore(self) -> bool:
+        if (role := self.rest.role()) != self.role:
+            raise LabError(
+                f"OpenDaylight's {self.role} calls itself {role}, so it has not read pekko.conf "
+                "and is a cluster of its own. Use Titanium or a later release."
+            )
+        return True
+
+    def knows_leaders(self) -> bool:
+        return all(self.rest.shard(self.role, datastore).leader for datastore in DATASTORES)
+
+    def is_listening(self) -> bool:
+        with self.namespace.entered(), socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", OPENFLOW_PORT)) == 0
+
+    def serves_restconf(self) -> bool:
+        return bool(self.rest.get("yang-library-version"))
+
+
+BOOT_STAGES: Mapping[str, Callable[[Member], bool]] = {
+    "start the datastore": Member.has_datastore,
+    "elect the shard leaders": Member.knows_leaders,
+    "listen for switches": Member.is_listening,
+    "serve RESTCONF": Member.serves_restconf,
+}
+
+
+def wait_for_all(
+    members: Sequence[Member],
+    goal: str,
+    is_done: Callable[[Member], bool],
+    deadline_s: float,
+    interval_s: float = 0.1,
+) -> None:
+    """Wait until each member has reached `goal`. A refusal, 401 or 404 only means "not yet"."""
+    waiting = list(members)
+    refusal = ""
+
+    def attempt() -> bool:
+        nonlocal refusal
+        for member in members:
+            member.check()
+        refusal = ""
+        try:
+            while waiting and is_done(waiting[0]):
+                del waiting[0]
+        except http.Unanswered as error:
+            refusal = f" ({error})"
+        return not waiting
+
+    wait_for(
+        f"OpenDaylight to {goal}",
+        attempt,
+        deadline_s=deadline_s,
+        interval_s=interval_s,
+        explain=lambda: f"{waiting[0].role} has not{refusal}. {waiting[0].log.last_errors()}",
+    )
+
+
+def wait_for_boot(members: Sequence[Member], progress: Callable[[str], None]) -> None:
+    for goal, is_done in BOOT_STAGES.items():
+        progress(f"Waiting for OpenDaylight to {goal}")
+        wait_for_all(members, goal, is_done, BOOT_DEADLINE_S, interval_s=0.25)
+    require_one_release({member.role: member.rest.versions() for member in members})
+
+
+def require_one_release(versions: Mapping[str, Mapping[str, str]]) -> None:
+    if any(one != other for one in versions.values() for other in versions.values()):
+        listed = "; ".join(f"{role} has {dict(found)}" for role, found in versions.items())
+        raise LabError(f"The members run different versions: {listed}.")

@@ -1,0 +1,94 @@
+"""One member's northbound interfaces: RESTCONF, and JMX through Jolokia."""
+
+import base64
+from dataclasses import dataclass
+from typing import Any
+
+from testbed import http
+from testbed.namespaces import Namespace
+
+PORT = 8181
+DATASTORES = ("operational", "config")
+
+# OpenDaylight's default. The port can only be reached from inside the member's namespace or lab.
+_LOGIN = {"Authorization": f"Basic {base64.b64encode(b'admin:admin').decode()}"}
+_CONTROLLER = "org.opendaylight.controller"
+
+
+@dataclass(frozen=True)
+class Shard:
+    """One member's view of a Raft group. `leader` is a role, such as member-2."""
+
+    leader: str | None
+    term: int
+
+
+class Rest:
+    """Every call raises `http.Unanswered` unless it succeeds."""
+
+    def __init__(self, namespace: Namespace, port: int = PORT) -> None:
+        self._namespace = namespace
+        self._port = port
+
+    def get(self, path: str) -> Any:
+        return http.call(self._namespace, self._port, f"/rests/{path}", headers=_LOGIN)
+
+    def invoke(self, operation: str, arguments: dict[str, str]) -> Any:
+        path = f"/rests/operations/{operation}"
+        return http.call(self._namespace, self._port, path, {"input": arguments}, headers=_LOGIN)
+
+    def read(self, bean: str, attribute: str | list[str]) -> Any:
+        return self._jolokia(type="read", mbean=bean, attribute=attribute)
+
+    def execute(self, bean: str, operation: str, *arguments: object) -> Any:
+        return self._jolokia(type="exec", mbean=bean, operation=operation, arguments=arguments)
+
+    def role(self) -> str:
+        """The name under which this member has joined."""
+        bean = f"{_CONTROLLER}:Category=ShardManager,name=shard-manager-operational"
+        return str(self.read(f"{bean},type=DistributedOperationalDatastore", "MemberName"))
+
+    def shard(self, role: str, datastore: str) -> Shard:
+        """OpenDaylight answers from a copy that can be two seconds old."""
+        bean = f"{_CONTROLLER}:Category=Shards,name={role}-shard-default-{datastore}"
+        state = self.read(
+            f"{bean},type=Distributed{datastore.title()}Datastore", ["Leader", "CurrentTerm"]
+        )
+        return Shard((state["Leader"] or "").partition("-shard-")[0] or None, state["CurrentTerm"])
+
+    def take_leadership(self, datastore: str) -> None:
+        arguments = {"shard-name": "default", "data-store-type": datastore}
+        self.invoke("cluster-admin:make-leader-local", arguments)
+
+    def switch_owners(self) -> dict[int, str]:
+        """The role of each switch's owner, which is the member that asks to be its master."""
+        answer = self.invoke("odl-entity-owners:get-entities", {}) or {}
+        owners = {}
+        for entity in answer.get("odl-entity-owners:output", {}).get("entities", []):
+            prefix, _, datapath = entity["name"].partition(":")
+            is_switch = prefix == "openflow" and entity["type"].endswith(".ServiceEntityType")
+            if is_switch and entity.get("owner-node"):
+                owners[int(datapath)] = entity["owner-node"]
+        return owners
+
+    def versions(self) -> dict[str, str]:
+        features = self.read("org.apache.karaf:type=feature,name=root", "Features")
+        installed = {
+            name: version
+            for name, versions in features.items()
+            for version, feature in versions.items()
+            if feature["Installed"]
+        }
+        return {
+            "java": self.read("java.lang:type=Runtime", "VmVersion"),
+            "controller": installed.get("odl-mdsal-distributed-datastore", "unknown"),
+            "openflowplugin": installed.get("odl-openflowplugin-southbound", "unknown"),
+        }
+
+    def _jolokia(self, **request: object) -> Any:
+        answer = http.call(self._namespace, self._port, "/jolokia/", request, headers=_LOGIN)
+        # Jolokia reports a failure in the body of a successful response.
+        if not isinstance(answer, dict) or answer.get("status") != 200:
+            problem = answer.get("error") if isinstance(answer, dict) else answer
+            raise http.Unanswered(f"{request['mbean']} did not answer: {str(problem)[:300]}")
+        return answer["value"]
