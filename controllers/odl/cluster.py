@@ -112,9 +112,7 @@ class OdlCluster:
         self._application.forget(self.members[self._leader])
 
     def versions(self) -> Mapping[str, str]:
-        settings = self._context.settings
-        name = settings.get("image") or image.image_name(Path(settings["archive"]))
-        return {"image": name, **self.members[self._leader].rest.versions()}
+        return self.members[self._leader].rest.versions()
 
     def _launch(self, engine: Engine) -> Launch:
         settings = self._context.settings
