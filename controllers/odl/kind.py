@@ -20,7 +20,7 @@ class OdlKind:
     # Docker is not listed: any engine will do, and `prepare` looks for one.
     tools = (Tool("mvn", "maven", minimum=(3, 6)), Tool("busybox", "busybox", "--help"))
     boot_s = 45.0
-    warm_up_updates = 1500
+    warm_up_updates = 1000
 
     def prepare(
         self, members: int, options: Mapping[str, str], progress: Callable[[str], None]
