@@ -5,9 +5,17 @@ from pathlib import Path
 from typing import Protocol
 
 from controllers.odl.member import Member
+from controllers.odl.templates import render
+from testbed import http
+from testbed.flow_tables import FlowTables
+from testbed.network import Network
 from topologies.wiring import Wiring
 
 _BEAN = "quorumlab:type=Application"
+_ARP_SETTINGS = (
+    "etc/opendaylight/datastore/initial/config/arp-handler-config_arp-handler-config.xml"
+)
+_ETHER_TYPE_ARP = 0x0806
 
 
 class Application(Protocol):
@@ -16,12 +24,15 @@ class Application(Protocol):
 
     def is_running(self, member: Member) -> bool: ...
 
+    def has_no_switch(self, member: Member) -> bool:
+        """Whether nothing is left of an earlier network."""
+
     def wire(self, member: Member, wiring: Wiring) -> None: ...
 
     def mastered(self, member: Member) -> Sequence[int]:
         """The switches whose packet-ins this member handles."""
 
-    def reaches_every_switch(self, member: Member) -> bool: ...
+    def can_forward(self, member: Member, network: Network) -> bool: ...
 
     def forget(self, member: Member) -> None: ...
 
@@ -38,14 +49,56 @@ class Reference:
     def is_running(self, member: Member) -> bool:
         return member.rest.read(_BEAN, "KnownHosts") is not None
 
+    def has_no_switch(self, member: Member) -> bool:
+        return not self.mastered(member)
+
     def wire(self, member: Member, wiring: Wiring) -> None:
         member.rest.execute(_BEAN, "wire", wiring.for_application())
 
     def mastered(self, member: Member) -> Sequence[int]:
         return list(member.rest.read(_BEAN, "Mastered"))
 
-    def reaches_every_switch(self, member: Member) -> bool:
+    def can_forward(self, member: Member, network: Network) -> bool:
+        # Members learn by gossip which of them carries messages to which switch.
         return not member.rest.execute(_BEAN, "unreachable")
 
     def forget(self, member: Member) -> None:
         member.rest.execute(_BEAN, "forget")
+
+
+class L2Switch:
+    """OpenDaylight's own learning switch, unchanged."""
+
+    def files(self) -> Mapping[str, bytes]:
+        return {_ARP_SETTINGS: render("arp-handler-config.xml").encode()}
+
+    def is_running(self, member: Member) -> bool:
+        return "l2switch" in member.rest.versions()
+
+    def has_no_switch(self, member: Member) -> bool:
+        # It gives a switch its rules only when the switch is new to the inventory.
+        try:
+            nodes = member.rest.get("data/opendaylight-inventory:nodes?content=nonconfig&depth=3")
+        except http.Unanswered as error:
+            if "data-missing" in str(error):
+                return True
+            raise
+        return not nodes["opendaylight-inventory:nodes"].get("node")
+
+    def wire(self, member: Member, wiring: Wiring) -> None:
+        """It finds the wiring by itself, with LLDP."""
+
+    def mastered(self, member: Member) -> Sequence[int]:
+        owners = member.rest.switch_owners()
+        return [switch for switch, role in owners.items() if role == member.role]
+
+    def can_forward(self, member: Member, network: Network) -> bool:
+        # Only a master can install a rule, so this also shows that the role has been granted.
+        with FlowTables(network) as tables:
+            return all(
+                any(rule.match.get("eth_type") == _ETHER_TYPE_ARP for rule in rules)
+                for rules in tables.read().values()
+            )
+
+    def forget(self, member: Member) -> None:
+        """It has no call for that. Each trial's hosts are unknown through their new addresses."""

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from controllers.odl import image, release, rootfs
-from controllers.odl.applications import Application, Reference
+from controllers.odl.applications import Application, L2Switch, Reference
 from controllers.odl.configuration import Configuration, role
 from controllers.odl.member import BOOT_DEADLINE_S, Launch, Member, wait_for_all, wait_for_boot
 from controllers.odl.rest import DATASTORES
@@ -24,7 +24,11 @@ class OdlCluster:
         self._names = {role(index): name for index, name in enumerate(self._control.members)}
         addresses = [self._control.address(name) for name in self._control.members]
         self._configuration = Configuration(addresses, context.longest_delay_ms, tuned)
-        self._application: Application = Reference(Path(context.settings["bundle"]))
+        self._application: Application = (
+            L2Switch()
+            if context.settings["app"] == "l2switch"
+            else Reference(Path(context.settings["bundle"]))
+        )
         self.members: dict[str, Member] = {}
         self._undo = ExitStack()
         self._wanted: Mapping[int, str] = {}
@@ -95,10 +99,8 @@ class OdlCluster:
             return set(application.mastered(member)) == mine
 
         self._wait("become master of every switch", has_its_switches)
-        # Members learn by gossip which of them carries messages to which switch.
-        self._wait(
-            "reach every switch", application.reaches_every_switch, sorted({*masters.values()})
-        )
+        in_charge = sorted(set(masters.values()))
+        self._wait("reach every switch", lambda m: application.can_forward(m, network), in_charge)
 
     def masters(self) -> Mapping[int, str]:
         self._check()
@@ -134,7 +136,7 @@ class OdlCluster:
         return Launch(name, home, ["bin/karaf", "clean", "server"], {}, features, files)
 
     def _has_no_switch(self, member: Member) -> bool:
-        if self._application.mastered(member):
+        if not self._application.has_no_switch(member):
             return False
         return member is not self.members[self._leader] or not member.rest.switch_owners()
 

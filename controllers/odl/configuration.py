@@ -18,13 +18,21 @@ _FILES = {
         "org.jolokia.osgi.cfg",
     ),
 }
-_JAVA_OPTIONS = ("-Dkaraf.log.console=INFO", "-Djava.net.preferIPv4Stack=true")
+_JAVA_OPTIONS = (
+    "-Dkaraf.log.console=INFO",
+    "-Dkaraf.delay.console=false",
+    "-Djava.net.preferIPv4Stack=true",
+)
 _TUNED_JAVA_OPTIONS = (
     # The optimising compiler would go on working, and changing t_c, for minutes.
     "-XX:TieredStopAtLevel=1",
     "-XX:+UseSerialGC",
     "-Xms384m",
     "-Xmx384m",
+    # Loading classes and compiling would each set off full collections of half a second.
+    "-XX:MetaspaceSize=256m",
+    "-XX:ReservedCodeCacheSize=128m",
+    "-XX:-UseCodeCacheFlushing",
     "-XX:+ExitOnOutOfMemoryError",
     "-XX:-BytecodeVerificationRemote",
 )

@@ -13,6 +13,11 @@ DATASTORES = ("operational", "config")
 # OpenDaylight's default. The port can only be reached from inside the member's namespace or lab.
 _LOGIN = {"Authorization": f"Basic {base64.b64encode(b'admin:admin').decode()}"}
 _CONTROLLER = "org.opendaylight.controller"
+_PARTS = {
+    "odl-controller": "odl-mdsal-distributed-datastore",
+    "openflowplugin": "odl-openflowplugin-southbound",
+    "l2switch": "odl-l2switch-switch",
+}
 
 
 @dataclass(frozen=True)
@@ -79,11 +84,8 @@ class Rest:
             for version, feature in versions.items()
             if feature["Installed"]
         }
-        return {
-            "java": self.read("java.lang:type=Runtime", "VmVersion"),
-            "controller": installed.get("odl-mdsal-distributed-datastore", "unknown"),
-            "openflowplugin": installed.get("odl-openflowplugin-southbound", "unknown"),
-        }
+        found = {part: installed[name] for part, name in _PARTS.items() if name in installed}
+        return {"java": self.read("java.lang:type=Runtime", "VmVersion"), **found}
 
     def _jolokia(self, **request: object) -> Any:
         answer = http.call(self._namespace, self._port, "/jolokia/", request, headers=_LOGIN)

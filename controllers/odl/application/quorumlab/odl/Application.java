@@ -18,6 +18,7 @@ import org.opendaylight.mdsal.binding.api.NotificationService;
 import org.opendaylight.mdsal.binding.api.NotificationService.CompositeListener;
 import org.opendaylight.mdsal.binding.api.NotificationService.CompositeListener.Component;
 import org.opendaylight.mdsal.binding.api.RpcService;
+import org.opendaylight.mdsal.dom.spi.store.DOMStore;
 import org.opendaylight.yang.gen.v1.urn.opendaylight.inventory.rev130819.NodeRemoved;
 import org.opendaylight.yang.gen.v1.urn.opendaylight.inventory.rev130819.NodeUpdated;
 import org.opendaylight.yang.gen.v1.urn.opendaylight.packet.service.rev130709.PacketReceived;
@@ -36,8 +37,9 @@ public final class Application implements ApplicationMBean {
     private final Registration listener;
     private volatile Forwarder forwarder;
 
-    public Application(DataBroker broker, RpcService rpcs, NotificationService notifications) throws JMException {
-        hosts = new HostStore(broker);
+    public Application(DataBroker broker, DOMStore store, RpcService rpcs, NotificationService notifications)
+            throws JMException {
+        hosts = new HostStore(broker, new SightingWriter(store));
         switches = new Switches(rpcs);
         wire(Map.of());
         listener = notifications.registerCompositeListener(new CompositeListener(Set.of(

@@ -3,7 +3,6 @@ package quorumlab.odl;
 import static com.google.common.util.concurrent.MoreExecutors.directExecutor;
 import static org.opendaylight.mdsal.common.api.LogicalDatastoreType.OPERATIONAL;
 
-import com.google.common.util.concurrent.FluentFuture;
 import com.google.common.util.concurrent.Futures;
 import com.google.common.util.concurrent.ListenableFuture;
 import java.util.List;
@@ -13,21 +12,16 @@ import java.util.concurrent.ConcurrentHashMap;
 import org.opendaylight.mdsal.binding.api.DataBroker;
 import org.opendaylight.mdsal.binding.api.DataTreeModification;
 import org.opendaylight.mdsal.common.api.CommitInfo;
-import org.opendaylight.mdsal.common.api.OptimisticLockFailedException;
 import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.NetworkTopology;
 import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.NodeId;
 import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.TopologyId;
-import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.TpId;
 import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.Topology;
 import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.TopologyBuilder;
 import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.TopologyKey;
 import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.topology.Node;
-import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.topology.NodeBuilder;
 import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.topology.NodeKey;
-import org.opendaylight.yang.gen.v1.urn.tbd.params.xml.ns.yang.network.topology.rev131021.network.topology.topology.node.TerminationPointBuilder;
 import org.opendaylight.yangtools.binding.DataObjectIdentifier;
 import org.opendaylight.yangtools.binding.DataObjectReference;
-import org.opendaylight.yangtools.binding.util.BindingMap;
 import org.opendaylight.yangtools.concepts.Registration;
 
 /**
@@ -39,14 +33,15 @@ import org.opendaylight.yangtools.concepts.Registration;
 final class HostStore implements AutoCloseable {
     private static final TopologyKey HOSTS = new TopologyKey(new TopologyId("quorumlab:hosts"));
     private static final TopologyKey TRANSIT = new TopologyKey(new TopologyId("quorumlab:transit"));
-    private static final int COMMIT_ATTEMPTS = 5;
 
     private final Map<String, Port> replica = new ConcurrentHashMap<>();
     private final DataBroker broker;
+    private final SightingWriter writer;
     private final Registration listener;
 
-    HostStore(DataBroker broker) {
+    HostStore(DataBroker broker, SightingWriter writer) {
         this.broker = broker;
+        this.writer = writer;
         listener = broker.registerTreeChangeListener(OPERATIONAL,
             DataObjectReference.builder(NetworkTopology.class).child(Topology.class, HOSTS).child(Node.class).build(),
             this::follow);
@@ -54,12 +49,9 @@ final class HostStore implements AutoCloseable {
 
     /** Completes once a majority of the members hold the sighting. */
     ListenableFuture<CommitInfo> commit(String mac, Port port, boolean atHostPort) {
-        var point = new TerminationPointBuilder().setTpId(new TpId(port.name())).build();
-        var node = new NodeBuilder()
-            .setNodeId(new NodeId(atHostPort ? mac : mac + "@" + port.datapath()))
-            .setTerminationPoint(BindingMap.of(point))
-            .build();
-        return put(path(atHostPort ? HOSTS : TRANSIT, node.key()), node, COMMIT_ATTEMPTS);
+        return atHostPort
+            ? writer.write(HOSTS.getTopologyId().getValue(), mac, port)
+            : writer.write(TRANSIT.getTopologyId().getValue(), mac + "@" + port.datapath(), port);
     }
 
     /** Answers from this member's replica. Only a host that has not reached it yet costs a read at the leader. */
@@ -68,9 +60,10 @@ final class HostStore implements AutoCloseable {
         if (known != null) {
             return Futures.immediateFuture(Optional.of(known));
         }
+        var path = DataObjectIdentifier.builder(NetworkTopology.class)
+            .child(Topology.class, HOSTS).child(Node.class, new NodeKey(new NodeId(mac))).build();
         try (var transaction = broker.newReadOnlyTransaction()) {
-            return transaction.read(OPERATIONAL, path(HOSTS, new NodeKey(new NodeId(mac))))
-                .transform(node -> node.map(HostStore::portOf), directExecutor());
+            return transaction.read(OPERATIONAL, path).transform(node -> node.map(HostStore::portOf), directExecutor());
         }
     }
 
@@ -94,17 +87,6 @@ final class HostStore implements AutoCloseable {
         listener.close();
     }
 
-    // A put, because the leader does not replicate a merge that changes nothing. The price is that two
-    // sightings of one address in flight at once can conflict.
-    private FluentFuture<CommitInfo> put(DataObjectIdentifier<Node> path, Node node, int attempts) {
-        var transaction = broker.newWriteOnlyTransaction();
-        transaction.put(OPERATIONAL, path, node);
-        return transaction.commit().<CommitInfo>transform(info -> info, directExecutor()).catchingAsync(
-            OptimisticLockFailedException.class,
-            conflict -> attempts > 1 ? put(path, node, attempts - 1) : Futures.immediateFailedFuture(conflict),
-            directExecutor());
-    }
-
     private void follow(List<DataTreeModification<Node>> changes) {
         for (var change : changes) {
             var after = change.getRootNode().dataAfter();
@@ -114,11 +96,6 @@ final class HostStore implements AutoCloseable {
                 replica.remove(change.getRootNode().dataBefore().getNodeId().getValue());
             }
         }
-    }
-
-    private static DataObjectIdentifier<Node> path(TopologyKey list, NodeKey node) {
-        return DataObjectIdentifier.builder(NetworkTopology.class)
-            .child(Topology.class, list).child(Node.class, node).build();
     }
 
     private static Port portOf(Node node) {
