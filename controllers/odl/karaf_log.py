@@ -9,9 +9,13 @@ from testbed.processes import log_tail
 _FATAL = {
     "Error installing boot features": "a feature or one of its bundles is missing",
     "ActorInitializationException": "its datastore cannot start",
+    r"Unable to start container for blueprint bundle \S+\.arphandler": (
+        "l2switch's ARP handler cannot start in reactive mode; docs/opendaylight.md has the fix"
+    ),
+    "Unable to start container for blueprint bundle": "one of its bundles cannot start",
     "OutOfMemoryError": "it ran out of memory",
     "addressed to unknown local address": "the members have different cluster names",
-    "Cluster Node is not compatible|incompatible settings": "the members' settings are incompatible",
+    "Cluster Node is not compatible|incompatible settings": "the members' settings differ",
     r"\[quorumlab\.odl\.Application.*(Exception|Error|not find)": (
         "the reference application does not fit this release of OpenDaylight"
     ),

@@ -1,4 +1,4 @@
-"""Which OpenDaylight the image holds. After a change here, run `python -m controllers.odl.relock`."""
+"""Which OpenDaylight the image holds. After a change, run `python -m controllers.odl.relock`."""
 
 from controllers.odl.artifacts import Artifact
 

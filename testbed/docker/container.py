@@ -21,7 +21,7 @@ from testbed.waiting import wait_for
 from topologies.errors import LabError
 
 _TIE = Path(__file__).with_name("tie.sh")
-# Some engines allow a billion descriptors, and programs that size a table by that run out of memory.
+# Some engines allow a billion descriptors, and programs that size a table by that then die.
 _DESCRIPTORS = Ulimit(name="nofile", soft=4096, hard=4096)
 
 
@@ -131,6 +131,7 @@ class Container:
             with contextlib.suppress(OSError):
                 self._tie._sock.shutdown(socket.SHUT_RDWR)
             self._tie._response.close()
+            self._tie = None
 
     def _is_gone(self) -> bool:
         try:

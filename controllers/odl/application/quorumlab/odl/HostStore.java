@@ -49,9 +49,11 @@ final class HostStore implements AutoCloseable {
 
     /** Completes once a majority of the members hold the sighting. */
     ListenableFuture<CommitInfo> commit(String mac, Port port, boolean atHostPort) {
-        return atHostPort
-            ? writer.write(HOSTS.getTopologyId().getValue(), mac, port)
-            : writer.write(TRANSIT.getTopologyId().getValue(), mac + "@" + port.datapath(), port);
+        if (!atHostPort) {
+            return writer.write(TRANSIT.getTopologyId().getValue(), mac + "@" + port.datapath(), port, false);
+        }
+        boolean hasMoved = !port.equals(replica.getOrDefault(mac, port));
+        return writer.write(HOSTS.getTopologyId().getValue(), mac, port, hasMoved);
     }
 
     /** Answers from this member's replica. Only a host that has not reached it yet costs a read at the leader. */

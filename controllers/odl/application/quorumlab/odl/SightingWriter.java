@@ -30,7 +30,6 @@ final class SightingWriter {
     private static final QName TOPOLOGY_ID = QName.create(Topology.QNAME, "topology-id").intern();
     private static final QName NODE_ID = QName.create(Node.QNAME, "node-id").intern();
     private static final QName POINT_ID = QName.create(TerminationPoint.QNAME, "tp-id").intern();
-    private static final int ATTEMPTS = 5;
 
     private final DOMStore store;
 
@@ -38,7 +37,8 @@ final class SightingWriter {
         this.store = store;
     }
 
-    FluentFuture<CommitInfo> write(String topologyId, String nodeId, Port port) {
+    /** Adds the port to the node; with {@code replace}, in place of its earlier ones. */
+    FluentFuture<CommitInfo> write(String topologyId, String nodeId, Port port, boolean replace) {
         var points = ImmutableNodes.newSystemMapBuilder()
             .withNodeIdentifier(new NodeIdentifier(TerminationPoint.QNAME))
             .withChild(ImmutableNodes.newMapEntryBuilder()
@@ -55,14 +55,18 @@ final class SightingWriter {
             .node(NodeIdentifierWithPredicates.of(Topology.QNAME, TOPOLOGY_ID, topologyId))
             .node(Node.QNAME)
             .node(node.name());
-        return commit(path, node, ATTEMPTS);
+        return commit(path, node, replace);
     }
 
-    // A write, because the leader does not replicate a merge that changes nothing. The price is that two
-    // sightings of one address in flight at once can conflict.
-    private FluentFuture<CommitInfo> commit(YangInstanceIdentifier path, MapEntryNode node, int attempts) {
+    // Writes of one node conflict when they are in flight together, as a server's replies to a burst are.
+    // Merges do not, and the leader replicates them even if they change nothing.
+    private FluentFuture<CommitInfo> commit(YangInstanceIdentifier path, MapEntryNode node, boolean replace) {
         var transaction = store.newWriteOnlyTransaction();
-        transaction.write(path, node);
+        if (replace) {
+            transaction.write(path, node);
+        } else {
+            transaction.merge(path, node);
+        }
         var cohort = transaction.ready();
         // With one shard, the first phase is the whole Raft round and the other two are local.
         return FluentFuture.from(cohort.canCommit())
@@ -71,8 +75,8 @@ final class SightingWriter {
             .<CommitInfo>transform(info -> info, directExecutor())
             .catchingAsync(Exception.class, failure -> {
                 cohort.abort();
-                return failure instanceof OptimisticLockFailedException && attempts > 1
-                    ? commit(path, node, attempts - 1) : Futures.immediateFailedFuture(failure);
+                return failure instanceof OptimisticLockFailedException && replace
+                    ? commit(path, node, false) : Futures.immediateFailedFuture(failure);
             }, directExecutor());
     }
 }
