@@ -1,0 +1,79 @@
+"""One boot of five members. The contract tests cover three, and test_runs.py one."""
+
+import socket
+import time
+
+import pytest
+
+from controllers.odl.kind import OdlKind
+from testbed.waiting import wait_for
+from topologies.errors import LabError
+from topologies.wiring import Wiring
+
+pytestmark = [pytest.mark.lab, pytest.mark.odl]
+
+MEMBERS = ["a", "b", "c", "d", "e"]
+BEAN = "quorumlab:type=Application"
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    from experiments.lab import open_lab
+
+    logs, kind = tmp_path_factory.mktemp("logs"), OdlKind()
+    with open_lab(
+        kind,
+        kind.prepare(len(MEMBERS), {}, print),
+        MEMBERS,
+        "d",
+        longest_delay_ms=50,
+        log_file=lambda name: (logs / name).touch() or logs / name,
+        progress=print,
+    ) as lab:
+        yield lab
+
+
+def known_hosts(lab):
+    return [member.rest.read(BEAN, "KnownHosts") for member in lab.cluster.members.values()]
+
+
+def test_a_flow_across_five_masters_reaches_every_replica_until_it_is_forgotten(lab):
+    masters = dict(enumerate(MEMBERS, start=1))
+    with lab.switches(Wiring.line(5), masters) as bench:
+        assert lab.cluster.leadership().leader == "d"
+        assert lab.cluster.masters() == masters
+        assert bench.new_flow(1, 5, 30).answered
+        wait_for("both hosts everywhere", lambda: known_hosts(lab) == [2] * 5, deadline_s=10)
+        bench.forget()
+        wait_for("no host anywhere", lambda: known_hosts(lab) == [0] * 5, deadline_s=10)
+
+
+def test_no_packet_is_forwarded_before_a_majority_has_its_sighting(lab):
+    # The leader and the master are close, but two of five are no majority.
+    near = {0, 1, 4}
+    slow = [[0.25 if {i, j} <= near else 50 for j in range(6)] for i in range(6)]
+    with lab.switches(Wiring.line(3), dict.fromkeys([1, 2, 3], "a")) as bench:
+        lab.control.set_delays(slow)
+        started = time.monotonic()
+        assert bench.new_flow(1, 3, 30).answered
+        assert time.monotonic() - started > 4 * 0.1
+        lab.control.set_delays([[0.25] * 6] * 6)
+
+
+def test_a_member_has_no_interface_but_the_labs_and_no_port_outside(lab):
+    for name in MEMBERS:
+        with lab.control.namespace(name).entered(), open("/proc/thread-self/net/route") as routes:  # noqa: PTH123
+            assert {line.split()[0] for line in routes.readlines()[1:]} == {"eth0"}
+        settings = lab.cluster.members[name].container._container.attrs["HostConfig"]
+        assert (settings["NetworkMode"], settings["PortBindings"] or None) == ("none", None)
+    for port in (2550, 6653, 8181):
+        with socket.socket() as probe:
+            assert probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+def test_a_member_that_dies_fails_the_next_call(lab):
+    container = lab.cluster.members["e"].container
+    container._container.kill()
+    wait_for("its output to end", lambda: not container.is_running(), deadline_s=30)
+    with pytest.raises(LabError, match="member-5 ended"):
+        lab.cluster.leadership()
