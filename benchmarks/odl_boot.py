@@ -1,6 +1,6 @@
 """Time from nothing to a ready three-member OpenDaylight cluster, and each member's memory.
 
-    .venv/bin/python benchmarks/odl_boot.py
+    .venv/bin/python -m benchmarks.odl_boot
 
 The peer is a plain cold boot of the same distribution and features: an empty bundle cache, and
 OpenDaylight's own Java options and timers. Both include starting the engine and the containers.
@@ -84,9 +84,9 @@ def main() -> int:
         settings = {**OdlKind().prepare(len(MEMBERS), {}, print), "socket": f"{directory}/none"}
         cold = Path(directory, "image-cold.tar")
         image.assemble(cold, None, print)
-        os.environ["PYTHONPATH"] = str(Path(__file__).resolve().parent)
+        os.environ["PYTHONPATH"] = str(Path(__file__).parent.parent)
         arguments = [json.dumps(settings), str(cold)]
-        command = isolation.command(Path(__file__).stem, arguments, keep=["PYTHONPATH"])
+        command = isolation.command("benchmarks.odl_boot", arguments, keep=["PYTHONPATH"])
         return subprocess.run(command, check=False).returncode
 
 

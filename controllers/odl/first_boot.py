@@ -36,6 +36,7 @@ def _boot(archive: Path, socket: str, features: list[str]) -> None:
         member.start()
         member.container.release()
         wait_for_boot([member], progress=lambda _: None)
+        member.container.write(release.HOME, {"halting": b""})
         with contextlib.suppress(http.Unanswered):  # It may be gone before it has answered.
             member.rest.execute("org.apache.karaf:type=system,name=root", "halt()")
         wait_for_all([member], "shut down", lambda _: _FILLED in log.read_bytes(), 300)

@@ -2,6 +2,7 @@
 
 Docker and containerd use fixed paths whatever their options say, and dockerd would adopt the
 machine's containerd if it saw its socket. Empty file systems over those paths settle both.
+Arguments: the name of its control group, then any further options for dockerd.
 """
 
 import os
@@ -13,7 +14,7 @@ from testbed import syscalls
 SOCKET = "/run/docker.sock"
 
 
-def _main(cgroup: str) -> None:
+def _main(cgroup: str, *options: str) -> None:
     for hidden in map(Path, ("/run", "/etc/docker", "/opt")):
         if hidden.is_dir():
             syscalls.mount("tmpfs", hidden, "tmpfs")
@@ -27,8 +28,8 @@ def _main(cgroup: str) -> None:
         "--exec-opt=native.cgroupdriver=cgroupfs",
         f"--cgroup-parent=/{cgroup}",
     ]
-    os.execvp("dockerd", ["dockerd", *arguments])
+    os.execvp("dockerd", ["dockerd", *arguments, *options])
 
 
 if __name__ == "__main__":
-    _main(sys.argv[1])
+    _main(*sys.argv[1:])

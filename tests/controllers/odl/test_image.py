@@ -23,6 +23,8 @@ def build(distribution, empty_cache, tmp_path, monkeypatch):
         archive = distribution({"bin/karaf": f"#!/bin/sh\n{karaf}\n".encode()})
         program = Path(sys.executable).with_name("quorumlab")
         arguments = [program, "image", "build", "odl", "--distribution", archive, "--json"]
+        # A shell starts background jobs, perhaps these tests, with Ctrl-C ignored.
+        arguments = ["env", "--default-signal=INT", *arguments]
         return subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True)
 
     return start

@@ -18,8 +18,9 @@ def machine_engine(log, unavailable):
 
     from testbed.docker import engine, leftovers, private_engine
 
+    path = str(log.with_name("docker.sock"))
     cgroup = f"{leftovers.lab_name()}-machine"
-    python = [sys.executable, "-B", "-m", private_engine.__name__, cgroup]
+    python = [sys.executable, "-B", "-m", private_engine.__name__, cgroup, f"--host=unix://{path}"]
     with log.open("w") as output:
         daemon = subprocess.Popen(
             ["unshare", "--mount", "--net", *python],
@@ -27,13 +28,9 @@ def machine_engine(log, unavailable):
             env={"PATH": tools.search_path()},
         )
     try:
-        root = f"/proc/{daemon.pid}/root"
-        path = root + private_engine.SOCKET
-
-        def answers():
-            return os.path.isdir(f"{root}/run/docker-data") and engine.is_listening(path)  # noqa: PTH112
-
-        wait_for("the tests' engine", answers, deadline_s=60, explain=log.read_text)
+        wait_for(
+            "the engine", lambda: engine.is_listening(path), deadline_s=60, explain=log.read_text
+        )
         with closing(docker.DockerClient(f"unix://{path}", version="auto")) as client:
             yield path, client
     finally:
