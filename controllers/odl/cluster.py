@@ -133,7 +133,7 @@ class OdlCluster:
             variables = engine.client.images.get(name).attrs["Config"].get("Env") or []
         home = dict(v.partition("=")[::2] for v in variables).get("KARAF_HOME", release.HOME)
         # `clean`, because Karaf skips its boot features if the image has booted before.
-        return Launch(name, home, ["bin/karaf", "clean", "server"], {}, features, files)
+        return Launch(name, home, ["bin/karaf", "server", "clean"], {}, features, files)
 
     def _has_no_switch(self, member: Member) -> bool:
         if not self._application.has_no_switch(member):

@@ -17,6 +17,7 @@ from controllers.odl import artifacts, bundle, release, rootfs
 from controllers.odl.configuration import Configuration
 from controllers.odl.templates import render
 from testbed import isolation
+from testbed.waiting import wait_for
 from topologies.errors import InputError, LabError
 
 Progress = Callable[[str], None]
@@ -117,11 +118,17 @@ def _building(progress: Progress) -> Iterator[Path]:
     cache = cache_directory()
     cache.mkdir(parents=True, exist_ok=True)
     with (cache / "lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+
+        def is_taken() -> bool:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return False
+            return True
+
+        if not is_taken():
             progress("Waiting for another build of the image to end")
-            fcntl.flock(lock, fcntl.LOCK_EX)
+            wait_for(f"another build in {cache} to end", is_taken, deadline_s=7200, interval_s=0.5)
         unfinished = cache / "unfinished"
         shutil.rmtree(unfinished, ignore_errors=True)  # What a killed build left.
         unfinished.mkdir()

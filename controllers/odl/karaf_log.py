@@ -22,6 +22,7 @@ _FATAL = {
 }
 # Every boot logs these two, and then uses the components' other constructors.
 _HARMLESS = re.compile(r"(H2Store|MdsalRestconfServer).*[Cc]onstructor")
+_FRAME = re.compile(r"\s+(at |\.\.\. )")
 _SHOWN = 5
 _LONGEST_LINE = 500
 
@@ -39,7 +40,7 @@ class KarafLog:
         for index, line in enumerate(lines):
             for pattern, cause in _FATAL.items():
                 if re.search(pattern, line):
-                    evidence = [text for text in lines[index:] if not text.startswith("\t")]
+                    evidence = [text for text in lines[index:] if not _FRAME.match(text)]
                     quoted = "\n".join(text[:_LONGEST_LINE] for text in evidence[:_SHOWN])
                     return f"{cause}. From {self._path.name}:\n{quoted}"
         return None

@@ -85,7 +85,10 @@ class Engine:
             )
         # A failure half-way is reported in the body of a successful response.
         if not self.has_image(name):
-            raise LabError(f"Docker could not import {archive}: {answer.strip()}")
+            raise LabError(
+                f"Docker could not import {archive}: {answer.strip()} "
+                "If the file is damaged, delete it: the next run builds it again."
+            )
 
 
 def _connect(path: str) -> docker.DockerClient | None:

@@ -18,7 +18,7 @@ def test_a_fatal_line_is_quoted_with_its_cause_even_if_it_arrives_in_pieces(path
     log = KarafLog(path)
     append(path, "2 | ERROR | Error installing ")
     assert log.fatal_error() is None
-    append(path, "boot features\n\tat some.Frame\nCaused by: Error downloading mvn:a/b/1\n")
+    append(path, "boot features\n\tat some.Frame\n\tError downloading mvn:a/b/1\n")
     message = log.fatal_error()
     assert "bundles is missing" in message
     assert "mvn:a/b/1" in message

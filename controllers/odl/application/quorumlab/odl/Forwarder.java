@@ -87,7 +87,8 @@ final class Forwarder {
     static void report(ListenableFuture<? extends RpcResult<?>> call, String purpose) {
         after(call, purpose, result -> {
             if (!result.isSuccessful()) {
-                LOG.error("Could not {}: {}", purpose, result.getErrors());
+                // Normal at the end of a network, for messages whose barrier was still due.
+                LOG.warn("Could not {}: {}", purpose, result.getErrors());
             }
         });
     }
