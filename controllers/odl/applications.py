@@ -6,10 +6,10 @@ from typing import Protocol
 
 from controllers.odl.member import Member
 from controllers.odl.templates import render
-from testbed import http
+from testbed import http, processes
 from testbed.flow_tables import FlowTables
 from testbed.network import Network
-from topologies.wiring import Wiring
+from topologies.wiring import HOST_PORT, Wiring
 
 _BEAN = "quorumlab:type=Application"
 _ARP_SETTINGS = (
@@ -33,6 +33,9 @@ class Application(Protocol):
         """The switches whose packet-ins this member handles."""
 
     def can_forward(self, member: Member, network: Network) -> bool: ...
+
+    def catch_strays(self, network: Network) -> None:
+        """See to it that a packet which outruns its flow-mod is still delivered."""
 
     def forget(self, member: Member) -> None: ...
 
@@ -61,6 +64,9 @@ class Reference:
     def can_forward(self, member: Member, network: Network) -> bool:
         # Members learn by gossip which of them carries messages to which switch.
         return not member.rest.execute(_BEAN, "unreachable")
+
+    def catch_strays(self, network: Network) -> None:
+        """Its table-miss rule brings them to the controller."""
 
     def forget(self, member: Member) -> None:
         member.rest.execute(_BEAN, "forget")
@@ -99,6 +105,15 @@ class L2Switch:
                 any(rule.match.get("eth_type") == _ETHER_TYPE_ARP for rule in rules)
                 for rules in tables.read().values()
             )
+
+    def catch_strays(self, network: Network) -> None:
+        # It sends an ARP reply on while its flow-mods are still in another thread, and drops what
+        # matches no rule. The echo request would often be lost. ARP, which is timed, is not IP.
+        for switch, tree in network.wiring.spanning_tree().items():
+            outputs = ",".join(f"output:{port}" for port in (HOST_PORT, *tree.values()))
+            target = f"unix:{network.switches[switch].management_socket}"
+            rule = f"priority=1,ip,actions={outputs}"
+            processes.run(["ovs-ofctl", "--protocols=OpenFlow13", "add-flow", target, rule])
 
     def forget(self, member: Member) -> None:
         """It has no call for that. Each trial's hosts are unknown through their new addresses."""

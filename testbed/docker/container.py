@@ -119,7 +119,7 @@ class Container:
     def export(self) -> Iterator[bytes]:
         """Its whole file system, as a tar stream."""
         with explained("export a container"):
-            yield from self._container.export()
+            yield from self._container.export()  # type: ignore[misc]  # The stubs say str.
 
     def remove(self) -> None:
         with explained("remove a container"):
@@ -142,5 +142,5 @@ class Container:
 
     def _copy_output(self) -> None:
         with self.log.open("ab", buffering=0) as log, contextlib.suppress(OSError, SocketError):
-            for _, data in frames_iter(self._tie, tty=False):
+            for _, data in frames_iter(self._tie, tty=False):  # type: ignore[no-untyped-call]
                 log.write(data)
