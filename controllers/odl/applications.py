@@ -7,7 +7,6 @@ from typing import Protocol
 from controllers.odl.member import Member
 from controllers.odl.templates import render
 from testbed import http, processes
-from testbed.flow_tables import FlowTables
 from testbed.network import Network
 from topologies.wiring import HOST_PORT, Wiring
 
@@ -15,7 +14,6 @@ _BEAN = "quorumlab:type=Application"
 _ARP_SETTINGS = (
     "etc/opendaylight/datastore/initial/config/arp-handler-config_arp-handler-config.xml"
 )
-_ETHER_TYPE_ARP = 0x0806
 
 
 class Application(Protocol):
@@ -34,8 +32,8 @@ class Application(Protocol):
 
     def can_forward(self, member: Member, network: Network) -> bool: ...
 
-    def catch_strays(self, network: Network) -> None:
-        """See to it that a packet which outruns its flow-mod is still delivered."""
+    def add_standing_rules(self, network: Network) -> None:
+        """Give the switches any rules that trials need and the application does not install."""
 
     def forget(self, member: Member) -> None: ...
 
@@ -65,8 +63,8 @@ class Reference:
         # Members learn by gossip which of them carries messages to which switch.
         return not member.rest.execute(_BEAN, "unreachable")
 
-    def catch_strays(self, network: Network) -> None:
-        """Its table-miss rule brings them to the controller."""
+    def add_standing_rules(self, network: Network) -> None:
+        """It needs only the table-miss rule, which it installs itself."""
 
     def forget(self, member: Member) -> None:
         member.rest.execute(_BEAN, "forget")
@@ -82,14 +80,7 @@ class L2Switch:
         return "l2switch" in member.rest.versions()
 
     def has_no_switch(self, member: Member) -> bool:
-        # It gives a switch its rules only when the switch is new to the inventory.
-        try:
-            nodes = member.rest.get("data/opendaylight-inventory:nodes?content=nonconfig&depth=3")
-        except http.Unanswered as error:
-            if "data-missing" in str(error):
-                return True
-            raise
-        return not nodes["opendaylight-inventory:nodes"].get("node")
+        return not self._inventory(member)
 
     def wire(self, member: Member, wiring: Wiring) -> None:
         """It finds the wiring by itself, with LLDP."""
@@ -99,21 +90,34 @@ class L2Switch:
         return [switch for switch, role in owners.items() if role == member.role]
 
     def can_forward(self, member: Member, network: Network) -> bool:
-        # Only a master can install a rule, so this also shows that the role has been granted.
-        with FlowTables(network) as tables:
-            return all(
-                any(rule.match.get("eth_type") == _ETHER_TYPE_ARP for rule in rules)
-                for rules in tables.read().values()
-            )
+        # A master writes a switch into the inventory once it has the role reply.
+        return len(self._inventory(member)) == len(network.switches)
 
-    def catch_strays(self, network: Network) -> None:
-        # It sends an ARP reply on while its flow-mods are still in another thread, and drops what
-        # matches no rule. The echo request would often be lost. ARP, which is timed, is not IP.
+    def add_standing_rules(self, network: Network) -> None:
         for switch, tree in network.wiring.spanning_tree().items():
             outputs = ",".join(f"output:{port}" for port in (HOST_PORT, *tree.values()))
+            rules = [
+                # Its own rule, which it sends only once and which a cluster sometimes loses.
+                "priority=1,arp,actions=controller:65535",
+                # It sends an ARP reply on while the flow-mods are still in another thread, and
+                # drops what matches no rule. The echo request would often be lost.
+                f"priority=1,ip,actions={outputs}",
+            ]
             target = f"unix:{network.switches[switch].management_socket}"
-            rule = f"priority=1,ip,actions={outputs}"
-            processes.run(["ovs-ofctl", "--protocols=OpenFlow13", "add-flow", target, rule])
+            processes.run(
+                ["ovs-ofctl", "--protocols=OpenFlow13", "add-flows", target, "-"],
+                stdin="\n".join(rules),
+            )
 
     def forget(self, member: Member) -> None:
         """It has no call for that. Each trial's hosts are unknown through their new addresses."""
+
+    @staticmethod
+    def _inventory(member: Member) -> list[object]:
+        try:
+            nodes = member.rest.get("data/opendaylight-inventory:nodes?content=nonconfig&depth=3")
+        except http.Unanswered as error:
+            if "data-missing" in str(error):
+                return []
+            raise
+        return list(nodes["opendaylight-inventory:nodes"].get("node", []))

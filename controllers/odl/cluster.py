@@ -101,7 +101,7 @@ class OdlCluster:
         self._wait("become master of every switch", has_its_switches)
         in_charge = sorted(set(masters.values()))
         self._wait("reach every switch", lambda m: application.can_forward(m, network), in_charge)
-        application.catch_strays(network)
+        application.add_standing_rules(network)
 
     def masters(self) -> Mapping[int, str]:
         self._check()
