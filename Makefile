@@ -11,13 +11,13 @@ PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup venv experiment doctor test test-pure test-lab test-live test-netem lint benchmark clean
+.PHONY: help setup venv experiment doctor test test-pure test-lab test-live test-odl test-netem lint benchmark clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-11s %s\n", $$1, $$2 }' Makefile
 
 setup: ## Install the missing system packages, and .venv/bin/quorumlab
-	@scripts/setup.sh lab venv
+	@scripts/setup.sh lab venv $$([ "$$CONTROLLER" != odl ] || echo odl)
 
 venv: ## Install only .venv/bin/quorumlab, which is enough for work without a lab
 	@scripts/setup.sh venv
@@ -39,6 +39,12 @@ test-lab: setup ## Tests of the testbed and the controllers, inside a lab
 
 test-live: setup ## Tests that run real experiments from the command line
 	$(BIN)/pytest -m 'live and not odl'
+
+test-odl: setup ## Tests of OpenDaylight and its containers; builds the image
+	@scripts/setup.sh odl
+	$(BIN)/quorumlab image build odl
+	$(PYTEST_IN_LAB) -m 'lab and odl'
+	$(BIN)/pytest -m 'live and odl'
 
 test-netem: setup ## A short experiment on netem, in a QEMU guest with Debian's kernel
 	@scripts/setup.sh netem

@@ -6,7 +6,7 @@ from controllers.protocol import ControllerKind
 from topologies.errors import InputError, suggest
 
 _GROUP = "quorumlab.controllers"
-_BUILT_IN = {"ryu": "controllers.ryu.kind:RyuKind"}
+_BUILT_IN = {"ryu": "controllers.ryu.kind:RyuKind", "odl": "controllers.odl.kind:OdlKind"}
 
 
 def _entries() -> dict[str, EntryPoint]:

@@ -31,6 +31,14 @@ def _option(metavar: str, text: str) -> typer.models.OptionInfo:
     return option
 
 
+App = Annotated[str | None, typer.Option("--app", metavar="NAME", help="reference, or l2switch.")]
+Distribution = Annotated[str | None, _option("ARCHIVE", "Your own OpenDaylight, as an archive.")]
+
+
+def _given(**options: str | None) -> dict[str, str]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
 @contextmanager
 def reporting_errors(as_json: bool = False) -> Iterator[None]:
     """Turn every failure into one message and the exit status that scripts expect."""
@@ -73,6 +81,9 @@ def run(
         ),
     ] = None,
     controller: Annotated[str | None, _option("KIND", "The controller; ryu by default.")] = None,
+    application: App = None,
+    image: Annotated[str | None, _option("NAME", "Your own OpenDaylight, as an image.")] = None,
+    distribution: Distribution = None,
     switches: Annotated[str | None, _option("3,12", "The sizes to measure, 3 to 36.")] = None,
     repeats: Annotated[str | None, _option("N", "Trials at each size, 1 to 1000.")] = None,
     profile: Annotated[str | None, _option("NAME", "quick, or paper for 100 repeats.")] = None,
@@ -98,7 +109,7 @@ def run(
         request = command.Request(
             scenarios=scenarios or [],
             controller=controller,
-            controller_options={},
+            controller_options=_given(app=application, image=image, distribution=distribution),
             switches=switches,
             repeats=repeats,
             profile=profile,
@@ -161,6 +172,25 @@ def clean(
         from experiments.commands import clean as command
 
         raise typer.Exit(command.clean(folders or [], as_json))
+
+
+image_app = typer.Typer(help="Controllers' container images.", no_args_is_help=True)
+app.add_typer(image_app, name="image")
+
+
+@image_app.command()
+def build(
+    controller: Annotated[str, typer.Argument(metavar="KIND", help="The controller: odl.")],
+    application: App = None,
+    distribution: Distribution = None,
+    as_json: AsJson = False,
+) -> None:
+    """Build and cache a controller's image. `run` does this when it has to."""
+    with reporting_errors(as_json):
+        from experiments.commands import image as command
+
+        options = _given(app=application, distribution=distribution)
+        raise typer.Exit(command.build(controller, options, as_json))
 
 
 def main() -> None:

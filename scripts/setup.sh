@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs what is missing and nothing else. Usage: setup.sh [lab] [netem] [venv]
+# Installs what is missing and nothing else. Usage: setup.sh [lab] [netem] [odl] [venv]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -51,6 +51,23 @@ install_packages() {
     done
 }
 
+install_odl() {
+    local packages=(maven) socket=${DOCKER_HOST:-unix:///var/run/docker.sock}
+    # busybox-static will do too, and conflicts with it.
+    command -v busybox >/dev/null || packages+=(busybox)
+    if [ ! -S "${socket#unix://}" ] && ! PATH=$PATH:/usr/sbin command -v dockerd >/dev/null; then
+        packages+=(docker.io)
+        # Where the kernel enforces AppArmor, Docker starts no container without its parser.
+        [ ! -d /sys/kernel/security/apparmor ] || packages+=(apparmor)
+        # Debian's service would start at once and change the firewall. Labs run their own.
+        if [ -d /run/systemd/system ]; then
+            echo "Masking the Docker service; to use it: systemctl unmask docker docker.socket" >&2
+            as_root systemctl mask docker.service docker.socket >&2
+        fi
+    fi
+    install_packages "${packages[@]}"
+}
+
 install_environment() {
     local wanted
     wanted=$({ pwd; cat pyproject.toml constraints.txt; } | cksum)
@@ -72,7 +89,8 @@ for part in "$@"; do
     case $part in
         lab) install_packages "${LAB_PACKAGES[@]}" ;;
         netem) install_packages "${NETEM_PACKAGES[@]}" ;;
+        odl) install_odl ;;
         venv) install_environment ;;
-        *) fail "unknown part '$part'. Choose from: lab, netem, venv." ;;
+        *) fail "unknown part '$part'. Choose from: lab, netem, odl, venv." ;;
     esac
 done
