@@ -22,7 +22,7 @@ setup: ## Install the missing system packages, and .venv/bin/quorumlab
 venv: ## Install only .venv/bin/quorumlab, which is enough for work without a lab
 	@scripts/setup.sh venv
 
-experiment: setup ## Measure: SCENARIO=TPC|all|FILE [CONTROLLER=ryu] [PROFILE=paper] [ARGS='--repeats 3']
+experiment: setup ## Measure: SCENARIO=TPC|all|FILE [CONTROLLER=odl] [PROFILE=paper] [ARGS='--repeats 3']
 	@$(BIN)/quorumlab run "$$SCENARIO" $${CONTROLLER:+--controller "$$CONTROLLER"} \
 		$${PROFILE:+--profile "$$PROFILE"} $(ARGS)
 
@@ -56,11 +56,14 @@ lint: venv ## ruff, mypy and import-linter
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: setup ## Measure the figures in docs/benchmarks.md (about 20 minutes, on an idle machine)
+benchmark: setup ## Measure the figures in docs/benchmarks.md (about 35 minutes, on an idle machine)
 	$(BIN)/python -m benchmarks.lab_speed
 	$(BIN)/python -m benchmarks.idle_cost
 	$(BIN)/python -m benchmarks.harness_cost
 	$(BIN)/python -m benchmarks.model_error
+	@scripts/setup.sh odl
+	$(BIN)/python -m benchmarks.odl_boot
+	$(BIN)/python -m benchmarks.model_error --controller odl
 
 clean: venv ## End labs that have lost their command; keeps results
 	@$(BIN)/quorumlab clean

@@ -1,9 +1,5 @@
-"""Keeps two commands, or two labs, from writing to one run directory.
+"""Keeps two commands, or two labs, from writing to one run directory."""
 
-The kernel drops these locks with their holders, so none is ever stale.
-"""
-
-import fcntl
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +7,7 @@ from pathlib import Path
 
 from analysis.run_directory import JOURNAL, RunDirectory
 from testbed import isolation
+from testbed.file_locks import try_lock
 from testbed.waiting import wait_for
 from topologies.errors import InputError
 
@@ -18,32 +15,24 @@ LAB_FILE = "lab.pid"
 
 
 @contextmanager
-def _try_lock(path: Path) -> Iterator[bool]:
+def _locking(path: Path) -> Iterator[bool]:
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        yield _take(descriptor)
+        yield try_lock(descriptor)
     finally:
         os.close(descriptor)
 
 
-def _take(descriptor: int) -> bool:
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
-
-
 @contextmanager
 def held_by_command(directory: RunDirectory) -> Iterator[None]:
-    with _try_lock(directory.path) as taken:
+    with _locking(directory.path) as taken:
         if not taken:
             raise InputError(f"{directory.path} is in use by another run. Wait for it to end.")
         yield
 
 
 def has_command(directory: RunDirectory) -> bool:
-    with _try_lock(directory.path) as taken:
+    with _locking(directory.path) as taken:
         return not taken
 
 
@@ -60,7 +49,7 @@ def held_by_lab(directory: RunDirectory) -> Iterator[None]:
     with directory.create_file(JOURNAL).open("rb") as journal:
         wait_for(
             "an earlier lab of this run to end",
-            lambda: _take(journal.fileno()),
+            lambda: try_lock(journal.fileno()),
             deadline_s=20,
             explain=lambda: "`quorumlab clean` ends it.",
         )

@@ -19,13 +19,14 @@ from testbed.capture import Capture
 from testbed.control_network import switch_address
 from testbed.load import ProcessorTime, processor_time
 from testbed.tools import LAB_TOOLS
-from topologies.errors import InputError
+from topologies.errors import InputError, LabError
 from topologies.wiring import Wiring
 
 # How long to wait for a ping: far beyond any honest time, yet finite.
 _PATIENT_PROCESSING_MS = 200
 _PATIENCE_S = 10
 _WARM_UPS_PER_NETWORK = 2
+_MOST_LOST_WARM_UPS = 5
 
 
 class Observer(Protocol):
@@ -73,9 +74,7 @@ class TrialLoop:
         lab.control.set_delays(baseline.delays_ms)
         wiring = Wiring.line(switches)
         with lab.switches(wiring, dict.fromkeys(wiring.switches, baseline.master)) as bench:
-            for _ in range(warm_ups):
-                bench.forget()
-                bench.new_flow(1, switches, self._deadline_s(baseline, switches))
+            self._warm_up(bench, switches, warm_ups)
             block = self._new_block(lab, switches, warm_ups)
             self._observer.status(f"Measuring with {switches} switches")
             brackets: dict[int | None, Bracket] = {}
@@ -91,6 +90,20 @@ class TrialLoop:
         finished = block.model_copy(update={"checks": list(brackets.values())})
         self._save(blocks=[*self._manifest.blocks[:-1], finished])
         self._observer.block_done()
+
+    def _warm_up(self, bench: Bench, switches: int, flows: int) -> None:
+        if flows > _WARM_UPS_PER_NETWORK:
+            self._observer.status(f"Warming the cluster up with {flows} flows")
+        deadline_s, lost = self._deadline_s(self._manifest.scenario(None), switches), 0
+        for tried in range(1, flows + 1):
+            bench.forget()
+            lost += not bench.new_flow(1, switches, deadline_s).answered
+            # Each costs its whole deadline, so hundreds of them would look like a hang.
+            if lost > _MOST_LOST_WARM_UPS:
+                raise LabError(
+                    f"{lost} of {tried} warm-up pings were not answered, so the controller does "
+                    "not forward reliably. Its logs are in the run directory."
+                )
 
     def _run_trial(
         self, lab: Lab, bench: Bench, capture: Capture, block: Block, step: Step

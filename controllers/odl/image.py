@@ -3,7 +3,6 @@
 An entry is named by a digest of what went into it, and appears by a rename once it is whole.
 """
 
-import fcntl
 import hashlib
 import os
 import shutil
@@ -11,12 +10,14 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from controllers.odl import artifacts, bundle, release, rootfs
 from controllers.odl.configuration import Configuration
 from controllers.odl.templates import render
 from testbed import isolation
+from testbed.file_locks import try_lock
 from testbed.waiting import wait_for
 from topologies.errors import InputError, LabError
 
@@ -118,14 +119,7 @@ def _building(progress: Progress) -> Iterator[Path]:
     cache = cache_directory()
     cache.mkdir(parents=True, exist_ok=True)
     with (cache / "lock").open("w") as lock:
-
-        def is_taken() -> bool:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                return False
-            return True
-
+        is_taken = partial(try_lock, lock.fileno())
         if not is_taken():
             progress("Waiting for another build of the image to end")
             wait_for(f"another build in {cache} to end", is_taken, deadline_s=7200, interval_s=0.5)

@@ -9,9 +9,9 @@ import pytest
 from analysis.measurements import MeasurementReader
 from analysis.results import analyse
 from analysis.run_directory import RunDirectory
-from experiments import planning, trial_loop
+from experiments import trial_loop
 from experiments.lab import Bench
-from experiments.scenario_reader import load_scenarios
+from tests.analysis.builders import manifest
 from topologies.errors import LabError
 
 pytestmark = pytest.mark.lab
@@ -27,16 +27,13 @@ def run_with(tmp_path, monkeypatch):
     """Run TPC twice with 3 switches, calling `sabotage(lab, bench)` before its first ping."""
 
     def run(sabotage, expected=None):
-        scenarios = planning.override(load_scenarios(["TPC"], print), None, "3", "2")
-        manifest = planning.new_manifest(
-            scenarios, controller="ryu", options={}, restart=False, delays="auto"
-        )
+        plan = manifest(repeats="2")
         directory = RunDirectory(tmp_path)
-        directory.write_manifest(manifest)
+        directory.write_manifest(plan)
         pending, new_flow = [sabotage], Bench.new_flow
 
         def sabotaged_flow(bench, *arguments):
-            if pending and bench._lab.control.delays_ms == scenarios[0].delays_ms:
+            if pending and bench._lab.control.delays_ms == plan.scenarios[0].delays_ms:
                 pending.pop()(bench._lab, bench)
             return new_flow(bench, *arguments)
 
@@ -96,6 +93,14 @@ def test_a_member_that_dies_stops_the_run_and_keeps_the_finished_trials(run_with
     result = run_with(lambda lab, _: lab.cluster._daemons[-1].stop(), died)
     assert len(result.measurements.trials) == 1
     assert result.verdict == "inconclusive"
+
+
+def test_a_controller_that_does_not_forward_stops_the_warm_up(tmp_path, monkeypatch):
+    monkeypatch.setattr("testbed.network.Network.ping", lambda *_: False)
+    directory = RunDirectory(tmp_path)
+    directory.write_manifest(manifest())
+    with pytest.raises(LabError, match="6 of 6 warm-up pings"):
+        trial_loop.TrialLoop(directory, Silent()).run({})
 
 
 def test_the_labs_own_work_is_not_taken_for_other_programs():
