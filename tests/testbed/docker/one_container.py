@@ -10,23 +10,29 @@ from testbed.docker.container import Container
 from testbed.docker.engine import open_engine
 from testbed.waiting import wait_for
 
-engine_socket, archive, duration = sys.argv[1:]
-log = isolation.SCRATCH / "container.log"
-log.touch()
-with open_engine(engine_socket, isolation.SCRATCH / "dockerd.log") as engine:
-    engine.import_image("quorumlab/test:1", Path(archive))
-    command = ["sh", "-c", f"busybox cat /etc/note; exec busybox sleep {duration}"]
-    container = Container(engine, "quorumlab/test:1", command, log)
-    container.write("/", {"etc/note": b"written before the start"})
-    with container.start() as namespace, namespace.entered():
-        interfaces = [name for _, name in socket.if_nameindex()]
-    before_release = log.read_text()
-    container.release()
-    seen = {
-        "private": engine.is_private,
-        "interfaces": interfaces,
-        "output": [before_release, wait_for("output", log.read_text, deadline_s=30)],
-    }
-    print(json.dumps(seen), flush=True)
-    sys.stdin.readline()
-    container.remove()
+
+def main():
+    engine_socket, archive, duration = sys.argv[1:]
+    log = isolation.SCRATCH / "container.log"
+    log.touch()
+    with open_engine(engine_socket, isolation.SCRATCH / "dockerd.log") as engine:
+        engine.import_image("quorumlab/test:1", Path(archive))
+        command = ["sh", "-c", f"busybox cat /etc/note; exec busybox sleep {duration}"]
+        container = Container(engine, "quorumlab/test:1", command, log)
+        container.write("/", {"etc/note": b"written before the start"})
+        with container.start() as namespace, namespace.entered():
+            interfaces = [name for _, name in socket.if_nameindex()]
+        before_release = log.read_text()
+        container.release()
+        seen = {
+            "private": engine.is_private,
+            "interfaces": interfaces,
+            "output": [before_release, wait_for("output", log.read_text, deadline_s=30)],
+        }
+        print(json.dumps(seen), flush=True)
+        sys.stdin.readline()
+        container.remove()
+
+
+if __name__ == "__main__":
+    main()
