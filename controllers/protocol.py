@@ -80,8 +80,7 @@ class ControllerKind(Protocol):
     def boot_s(self) -> float:
         """Roughly how long `start` takes, for the dry run's estimate."""
 
-    @property
-    def warm_up_updates(self) -> int:
+    def warm_up_updates(self, settings: Mapping[str, str]) -> int:
         """How many updates a new cluster must commit before its times are steady."""
 
     def prepare(

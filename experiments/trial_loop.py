@@ -62,7 +62,7 @@ class TrialLoop:
             delays=self._manifest.delays,
         ) as lab:
             self._record_attempt(lab)
-            cold_updates = self._kind.warm_up_updates
+            cold_updates = self._kind.warm_up_updates(settings)
             for switches, group in itertools.groupby(steps, key=lambda step: step.switches):
                 warm_ups = math.ceil(cold_updates / (switches + 1)) + _WARM_UPS_PER_NETWORK
                 self._run_block(lab, list(group), 0 if self._manifest.restart else warm_ups)

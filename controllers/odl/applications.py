@@ -17,6 +17,9 @@ _ARP_SETTINGS = (
 
 
 class Application(Protocol):
+    # Whether one cluster can serve a second network whose switches have the same datapath ids.
+    can_change_network: bool
+
     def files(self) -> Mapping[str, bytes]:
         """What to add to each member's distribution."""
 
@@ -40,6 +43,8 @@ class Application(Protocol):
 
 class Reference:
     """The bundle in application/, steered through its MBean."""
+
+    can_change_network = True
 
     def __init__(self, bundle: Path) -> None:
         self._bundle = bundle
@@ -72,6 +77,9 @@ class Reference:
 
 class L2Switch:
     """OpenDaylight's own learning switch, unchanged."""
+
+    # It would go on flooding to the ports that the first network's switches had.
+    can_change_network = False
 
     def files(self) -> Mapping[str, bytes]:
         return {_ARP_SETTINGS: render("arp-handler-config.xml").encode()}

@@ -83,6 +83,10 @@ class OdlCluster:
 
     def adopt(self, network: Network, masters: Mapping[int, str]) -> None:
         application = self._application
+        if self._wanted and not application.can_change_network:
+            self.stop()
+            self.start()
+            self.move_leader(self._leader)
         # No call sets a master: a switch's first member becomes it. An earlier network's
         # switches have the same datapath ids, so their owners must have let go first.
         network.disconnect()

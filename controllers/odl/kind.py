@@ -20,7 +20,10 @@ class OdlKind:
     # Docker is not listed: any engine will do, and `prepare` looks for one.
     tools = (Tool("mvn", "maven", minimum=(3, 6)), Tool("busybox", "busybox", "--help"))
     boot_s = 45.0
-    warm_up_updates = 1000
+
+    def warm_up_updates(self, settings: Mapping[str, str]) -> int:
+        # l2switch cannot forget a host, so a long warm-up would leave it with hundreds.
+        return 1000 if settings["app"] == "reference" else 40
 
     def prepare(
         self, members: int, options: Mapping[str, str], progress: Callable[[str], None]

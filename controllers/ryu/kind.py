@@ -10,7 +10,9 @@ from topologies.errors import InputError
 class RyuKind:
     tools = (Tool("etcd", "etcd-server", minimum=(3, 4)),)
     boot_s = 2.0
-    warm_up_updates = 100
+
+    def warm_up_updates(self, settings: Mapping[str, str]) -> int:
+        return 100
 
     def prepare(
         self, members: int, options: Mapping[str, str], progress: Callable[[str], None]

@@ -23,6 +23,14 @@ def quickest_update_ms(directory):
     return min(float(row["measured_ms"]) for row in rows(directory)) / 4
 
 
+def until_sound(run):
+    """A busy machine rightly gives exit 3, which says to measure again. Any other status stands."""
+    for _ in range(3):
+        if (done := run()).returncode != 3:
+            break
+    return done
+
+
 def variant(path, *changes):
     text = locate("TPC").read_text()
     for old, new in changes:
@@ -81,7 +89,7 @@ def test_a_wrong_prediction_differs_where_the_right_one_holds(quorumlab, tmp_pat
     (tmp_path / "wrong.yaml").write_text(
         spread.replace("-SPREAD", "-WRONG") + "assume: {leader: F1}\n"
     )
-    done = quorumlab("run", "right.yaml", "wrong.yaml", *SMALL)
+    done = until_sound(lambda: quorumlab("run", "right.yaml", "wrong.yaml", *SMALL))
     summary = json.loads(done.stdout)
     assert [each["verdict"] for each in summary["scenarios"]] == ["holds", "differs"], summary
     assert (summary["verdict"], done.returncode) == ("differs", 1)
@@ -143,7 +151,7 @@ def test_results_belong_to_the_user(quorumlab, tmp_path):
 
 
 def test_doctor_builds_a_real_lab(quorumlab, tmp_path):
-    done = quorumlab("doctor", "--json")
+    done = until_sound(lambda: quorumlab("doctor", "--json"))
     checks = {check["name"]: check for check in json.loads(done.stdout)["checks"]}
     assert done.returncode == 0, checks
     assert "set up a flow in" in checks["lab"]["detail"]

@@ -38,7 +38,7 @@ def run_with(tmp_path, monkeypatch):
             return new_flow(bench, *arguments)
 
         monkeypatch.setattr(Bench, "new_flow", sabotaged_flow)
-        monkeypatch.setattr("controllers.ryu.kind.RyuKind.warm_up_updates", 0)
+        monkeypatch.setattr("controllers.ryu.kind.RyuKind.warm_up_updates", lambda *_: 0)
         with expected or contextlib.nullcontext():
             trial_loop.TrialLoop(directory, Silent()).run({})
         return analyse(MeasurementReader(directory).read())
