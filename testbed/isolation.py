@@ -25,6 +25,7 @@ HOST_PROC = SCRATCH / "host-proc"
 
 _UNSHARE = ["--net", "--mount", "--ipc", "--pid", "--fork", "--kill-child"]
 _INSIDE = "--inside"
+_USER_CACHE = "QUORUMLAB_USER_CACHE"
 
 
 def _as_root() -> list[str]:
@@ -37,10 +38,11 @@ def command(module: str, arguments: Sequence[str], *, keep: Sequence[str] = ()) 
     sudo drops the environment; `keep` names the variables that the module needs.
     """
     kept = [f"{name}={os.environ[name]}" for name in keep if name in os.environ]
+    kept.append(f"{_USER_CACHE}={user_cache()}")
     # -B: root must leave no cache files in the user's checkout. -P: nor import from their folder.
     python = [sys.executable, "-B", "-P", "-m", "testbed.isolation", _INSIDE]
     unshare = [tools.find("unshare"), *_UNSHARE]
-    return [*_as_root(), *(["env", *kept] if kept else []), *unshare, *python, module, *arguments]
+    return [*_as_root(), "env", *kept, *unshare, *python, module, *arguments]
 
 
 def require_root() -> None:
@@ -65,6 +67,13 @@ def require_root() -> None:
             f"This root may not create namespaces ({error.stderr.strip()}). "
             "In a container, add --privileged; otherwise use a virtual machine."
         ) from None
+
+
+def user_cache() -> Path:
+    """The user's cache folder, also inside a lab, where sudo has changed the home directory."""
+    if is_inside() and _USER_CACHE in os.environ:
+        return Path(os.environ[_USER_CACHE])
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "quorumlab").absolute()
 
 
 def is_inside() -> bool:
@@ -92,7 +101,7 @@ def _furnish() -> None:
 
 def _main(arguments: list[str]) -> None:
     if arguments[0] != _INSIDE:
-        outer = command(arguments[0], arguments[1:], keep=["CI"])
+        outer = command(arguments[0], arguments[1:], keep=["CI", "PYTEST_ADDOPTS"])
         os.execvp(outer[0], outer)
     _furnish()
     sys.argv = arguments[1:]

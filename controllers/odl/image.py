@@ -27,8 +27,7 @@ _NEEDED_DISK_MB = 1500
 
 
 def cache_directory() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(base).absolute() / "quorumlab" / "odl"
+    return isolation.user_cache() / "odl"
 
 
 def image_name(archive: Path) -> str:
