@@ -1,12 +1,18 @@
 """A live test that cannot run skips, except in CI: there it fails."""
 
 import os
+import signal
 import sys
 
 import pytest
 
 from testbed import tools
 from topologies.errors import InputError
+
+
+def pytest_configure():
+    # A background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def cannot_run(reason):

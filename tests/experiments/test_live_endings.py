@@ -59,8 +59,6 @@ class Run:
             stderr=subprocess.PIPE,
             text=True,
             process_group=0,
-            # A background job ignores Ctrl-C, and so would its children.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # noqa: PLW1509
         )
 
     def journal(self):
