@@ -39,6 +39,17 @@ def _leftovers(directory: RunDirectory) -> Iterator[Path]:
         yield from directory.path.glob(pattern)
 
 
+def _remove_strays() -> Iterator[Path]:
+    """What belongs to no run directory any more."""
+    from testbed.docker.leftovers import remove_cgroups
+
+    yield from remove_cgroups()
+    for link in RESULTS.glob("*/*"):
+        if link.name == LATEST and link.is_symlink() and not link.exists():
+            link.unlink()
+            yield link
+
+
 def _runs(folder: Path) -> Iterator[tuple[RunDirectory, bool]]:
     """Each run directory under a folder, and whether it is complete."""
     for path in sorted({manifest.parent.resolve() for manifest in folder.rglob(MANIFEST)}):
@@ -73,10 +84,8 @@ def clean(folders: Sequence[Path], as_json: bool) -> int:
                 found["removed"].append(str(path))
             if not is_complete:
                 found["incomplete"].append(str(directory.path))
-    for link in [] if folders else RESULTS.glob("*/*"):
-        if link.name == LATEST and link.is_symlink() and not link.exists():
-            link.unlink()
-            found["removed"].append(str(link))
+    if not folders:
+        found["removed"] += map(str, _remove_strays())
     if as_json:
         terminal.print_json(found)
         return 0

@@ -127,6 +127,13 @@ class TestRequirements:
         )
         assert not (tmp_path / "results").exists()
 
+    def test_clean_removes_a_latest_link_that_leads_nowhere(self, invoke, tmp_path):
+        for name, target in [("TT", "."), ("TPC", "deleted")]:
+            (tmp_path / "results" / name).mkdir(parents=True)
+            (tmp_path / "results" / name / "latest").symlink_to(target)
+        assert "results/TPC/latest" in json.loads(invoke("clean", "--json").stdout)["removed"]
+        assert [path.parent.name for path in tmp_path.glob("results/*/*")] == ["TT"]
+
     def test_an_old_tool_is_refused(self, tmp_path, monkeypatch):
         (tmp_path / "etcd").write_text("#!/bin/sh\necho 'etcd Version: 3.3.25'\n")
         (tmp_path / "etcd").chmod(0o755)
