@@ -37,9 +37,12 @@ def print_json(document: object) -> None:
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> Table:
     """The first `left` columns are text, and the others numbers."""
-    result = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    result = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(headings):
-        result.add_column(heading, justify="left" if index < left else "right", overflow="fold")
+        if index < left:
+            result.add_column(heading, overflow="fold")
+        else:
+            result.add_column(heading, justify="right", no_wrap=True)
     for row in rows:
         result.add_row(*map(plain, row))
     return result
