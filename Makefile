@@ -1,9 +1,11 @@
 SCENARIO ?= TPC
+TOPOLOGY ?= highwinds
 # These reach the command through the environment, so that a file name is never run as code.
 override SCENARIO := $(value SCENARIO)
 override CONTROLLER := $(value CONTROLLER)
 override PROFILE := $(value PROFILE)
-export SCENARIO CONTROLLER PROFILE
+override TOPOLOGY := $(value TOPOLOGY)
+export SCENARIO CONTROLLER PROFILE TOPOLOGY
 
 BIN := .venv/bin
 # Tests in a lab run as root, and must leave no files of root's in the checkout.
@@ -11,7 +13,7 @@ PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup venv experiment doctor test test-pure test-lab test-live test-odl test-netem lint benchmark clean
+.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-lab test-live test-odl test-netem lint benchmark clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-11s %s\n", $$1, $$2 }' Makefile
@@ -25,6 +27,12 @@ venv: ## Install only .venv/bin/quorumlab, which is enough for work without a la
 experiment: setup ## Measure: SCENARIO=TPC|all|FILE [CONTROLLER=odl] [PROFILE=paper] [ARGS='--repeats 3']
 	@$(BIN)/quorumlab run "$$SCENARIO" $${CONTROLLER:+--controller "$$CONTROLLER"} \
 		$${PROFILE:+--profile "$$PROFILE"} $(ARGS)
+
+validate: setup ## Measure placements on a real network: TOPOLOGY=highwinds|FILE [CONTROLLER=odl] [ARGS='-c 5']
+	@$(BIN)/quorumlab validate "$$TOPOLOGY" $${CONTROLLER:+--controller "$$CONTROLLER"} $(ARGS)
+
+reproduce: venv ## Redraw the paper's placement figures, with its numbers beside ours; needs no root
+	@$(BIN)/quorumlab reproduce $(ARGS)
 
 doctor: setup ## Check this machine with a tiny real lab
 	@$(BIN)/quorumlab doctor

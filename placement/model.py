@@ -20,6 +20,18 @@ def majority_delay_ms(to_followers_ms: Sequence[float]) -> float:
 
 
 @dataclass(frozen=True)
+class RoundTrips:
+    """How many times an application crosses each distance, there and back, before it answers.
+
+    The default is Property 2, a single data owner. Property 1 is `RoundTrips(1, 0, 0)`.
+    """
+
+    switch: float = 1.0
+    leader: float = 1.0
+    majority: float = 1.0
+
+
+@dataclass(frozen=True)
 class UpdateDelays:
     """The three distances that one update crosses, each there and back."""
 
@@ -34,7 +46,15 @@ class UpdateDelays:
         >>> UpdateDelays(switch_ms=0.25, leader_ms=66, majority_ms=0.25).reaction_ms
         133.0
         """
-        return 2 * (self.switch_ms + self.leader_ms + self.majority_ms)
+        return self.cost_ms(RoundTrips())
+
+    def cost_ms(self, trips: RoundTrips) -> float:
+        """The reaction time of an application that makes these round trips."""
+        return 2 * (
+            trips.switch * self.switch_ms
+            + trips.leader * self.leader_ms
+            + trips.majority * self.majority_ms
+        )
 
 
 @dataclass(frozen=True)

@@ -1,73 +1,18 @@
-"""The command line. Each command imports what it needs only when it runs."""
+"""The commands that run the paper's scenarios and look after labs."""
 
-import io
-import json
-import os
-import signal
-import sys
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from topologies.errors import InputError, LabError, QuorumlabError
-
-app = typer.Typer(
-    help="Where should an SDN controller cluster sit, and how fast will the network react?",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-
-
-def _option(metavar: str, text: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(metavar=metavar, help=text, show_default=False)
-    return option
-
+from experiments.cli.common import AsJson, app, option, reporting_errors
 
 App = Annotated[str | None, typer.Option("--app", metavar="NAME", help="reference, or l2switch.")]
-Distribution = Annotated[str | None, _option("ARCHIVE", "Your own OpenDaylight, as an archive.")]
+Distribution = Annotated[str | None, option("ARCHIVE", "Your own OpenDaylight, as an archive.")]
 
 
 def _given(**options: str | None) -> dict[str, str]:
     return {name: value for name, value in options.items() if value is not None}
-
-
-@contextmanager
-def reporting_errors(as_json: bool = False) -> Iterator[None]:
-    """Turn every failure into one message and the exit status that scripts expect."""
-    try:
-        yield
-    except typer.Exit:
-        raise
-    except KeyboardInterrupt:
-        raise typer.Exit(130) from None
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        raise typer.Exit(141) from None
-    except Exception as error:
-        if isinstance(error, QuorumlabError):
-            failure = error
-        elif isinstance(error, OSError) and error.filename:
-            failure = InputError(
-                f"{error.filename}: {error.strerror}. Use a path that you can write to, with room."
-            )
-        else:
-            # Python's own status for a crash is 1, which here would mean that the model differs.
-            traceback.print_exc()
-            failure = LabError(f"quorumlab itself failed: {error}")
-        from experiments import terminal
-
-        terminal.say(f"Error: {failure}", "red", terminal.err)
-        if as_json:
-            print(json.dumps({"error": str(failure)}))
-        raise typer.Exit(failure.exit_status) from None
 
 
 @app.command()
@@ -80,19 +25,19 @@ def run(
             show_default=False,
         ),
     ] = None,
-    controller: Annotated[str | None, _option("KIND", "The controller; ryu by default.")] = None,
+    controller: Annotated[str | None, option("KIND", "The controller; ryu by default.")] = None,
     application: App = None,
-    image: Annotated[str | None, _option("NAME", "Your own OpenDaylight, as an image.")] = None,
+    image: Annotated[str | None, option("NAME", "Your own OpenDaylight, as an image.")] = None,
     distribution: Distribution = None,
-    switches: Annotated[str | None, _option("3,12", "The sizes to measure, 3 to 36.")] = None,
-    repeats: Annotated[str | None, _option("N", "Trials at each size, 1 to 1000.")] = None,
-    profile: Annotated[str | None, _option("NAME", "quick, or paper for 100 repeats.")] = None,
+    switches: Annotated[str | None, option("3,12", "The sizes to measure, 3 to 36.")] = None,
+    repeats: Annotated[str | None, option("N", "Trials at each size, 1 to 1000.")] = None,
+    profile: Annotated[str | None, option("NAME", "quick, or paper for 100 repeats.")] = None,
     restart: Annotated[
         bool, typer.Option("--restart", help="Restart the cluster before each trial.")
     ] = False,
-    delays: Annotated[str | None, _option("HOW", "auto, netem or relay.")] = None,
+    delays: Annotated[str | None, option("HOW", "auto, netem or relay.")] = None,
     out: Annotated[
-        Path | None, _option("DIR", "The run directory; by default, under results/.")
+        Path | None, option("DIR", "The run directory; by default, under results/.")
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Complete --out, or the scenario's latest run.")
@@ -149,7 +94,7 @@ def scenario(
 
 @app.command()
 def doctor(
-    controller: Annotated[str, _option("KIND", "The controller; ryu by default.")] = "ryu",
+    controller: Annotated[str, option("KIND", "The controller; ryu by default.")] = "ryu",
     as_json: AsJson = False,
 ) -> None:
     """Check the tools and the kernel, then build a tiny real lab."""
@@ -191,11 +136,3 @@ def build(
 
         options = _given(app=application, distribution=distribution)
         raise typer.Exit(command.build(controller, options, as_json))
-
-
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # Not every terminal has λ and δ.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    app(prog_name="quorumlab")

@@ -1,0 +1,18 @@
+"""The command line. Each command imports what it needs only when it runs."""
+
+import io
+import signal
+import sys
+
+from experiments.cli import labs, placing, reproduce, topo, validation
+from experiments.cli.common import app
+
+__all__ = ["app", "labs", "main", "placing", "reproduce", "topo", "validation"]
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # Not every terminal has λ and δ.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    app(prog_name="quorumlab")

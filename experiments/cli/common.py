@@ -1,0 +1,59 @@
+"""What the commands' declarations share: the application, option types and error reporting."""
+
+import json
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from topologies.errors import InputError, LabError, QuorumlabError
+
+app = typer.Typer(
+    help="Where should an SDN controller cluster sit, and how fast will the network react?",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+
+
+def option(metavar: str, text: str) -> typer.models.OptionInfo:
+    info: typer.models.OptionInfo = typer.Option(metavar=metavar, help=text, show_default=False)
+    return info
+
+
+@contextmanager
+def reporting_errors(as_json: bool = False) -> Iterator[None]:
+    """Turn every failure into one message and the exit status that scripts expect."""
+    try:
+        yield
+    except typer.Exit:
+        raise
+    except KeyboardInterrupt:
+        raise typer.Exit(130) from None
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit(141) from None
+    except Exception as error:
+        if isinstance(error, QuorumlabError):
+            failure = error
+        elif isinstance(error, OSError) and error.filename:
+            failure = InputError(
+                f"{error.filename}: {error.strerror}. Use a path that you can write to, with room."
+            )
+        else:
+            # Python's own status for a crash is 1, which here would mean that the model differs.
+            traceback.print_exc()
+            failure = LabError(f"quorumlab itself failed: {error}")
+        from experiments import terminal
+
+        terminal.say(f"Error: {failure}", "red", terminal.err)
+        if as_json:
+            print(json.dumps({"error": str(failure)}))
+        raise typer.Exit(failure.exit_status) from None

@@ -1,0 +1,1 @@
+"""The command that redraws the paper's placement figures."""

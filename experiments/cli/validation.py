@@ -1,0 +1,1 @@
+"""The commands that measure placements and applications in a lab."""
