@@ -1,1 +1,34 @@
-"""Networks, sites and delays as plain data."""
+"""Networks, sites and delays as plain data.
+
+>>> from topologies import load_topology
+>>> abilene = load_topology("abilene")
+>>> round(float(abilene.delays_ms[abilene.find("New York"), abilene.find("Chicago")]), 2)
+5.73
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from topologies.builtin import builtin_names
+    from topologies.errors import InputError
+    from topologies.loading import load_topology
+    from topologies.topology import Link, Node, Topology
+
+__all__ = ["InputError", "Link", "Node", "Topology", "builtin_names", "load_topology"]
+
+_MODULES = {
+    "InputError": "errors",
+    "Link": "topology",
+    "Node": "topology",
+    "Topology": "topology",
+    "builtin_names": "builtin",
+    "load_topology": "loading",
+}
+
+if not TYPE_CHECKING:
+    # On first use, so that `quorumlab --help` does not wait for NumPy.
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

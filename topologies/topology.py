@@ -1,5 +1,6 @@
 """A network as plain data, and the shortest paths through it."""
 
+import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,9 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from topologies.errors import InputError, suggest
+from topologies.draft import quoted, some, tidy
+from topologies.errors import InputError
 
-_MOST_NAMES_LISTED = 40
+_MOST_NAMES_LISTED = 20
+# Up to this size, Floyd and Warshall's method ends before SciPy would have been imported.
+_MOST_NODES_WITHOUT_SCIPY = 500
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,13 @@ class Node:
     # False where the coordinates were estimated from the neighbours, or are missing.
     located: bool = False
     weight: float = 1.0
+
+    @property
+    def place(self) -> tuple[float, float] | None:
+        """Latitude and longitude, given or estimated."""
+        if self.latitude is None or self.longitude is None:
+            return None
+        return self.latitude, self.longitude
 
     def __str__(self) -> str:
         return self.id if self.label in ("", self.id) else f"{self.label} ({self.id})"
@@ -53,10 +64,24 @@ class Topology:
         np.fill_diagonal(delays, 0)
         for link in self.links:
             delays[link.a, link.b] = delays[link.b, link.a] = link.delay_ms
-        for via in range(len(self.nodes)):
-            np.minimum(delays, delays[:, via, None] + delays[via], out=delays)
+        if len(self.nodes) <= _MOST_NODES_WITHOUT_SCIPY:
+            for via in range(len(self.nodes)):
+                np.minimum(delays, delays[:, via, None] + delays[via], out=delays)
+        else:
+            from scipy.sparse import csgraph, csr_matrix
+
+            # From explicit entries: in a dense matrix, SciPy takes a zero for a missing link.
+            ends = np.nonzero(np.isfinite(delays))
+            delays = csgraph.dijkstra(csr_matrix((delays[ends], ends), delays.shape))
+            # The two directions add the same numbers in another order.
+            delays = np.minimum(delays, delays.T)
         delays.flags.writeable = False
         return delays
+
+    @property
+    def diameter_ms(self) -> float:
+        """The longest of the shortest-path delays."""
+        return float(self.delays_ms.max())
 
     @cached_property
     def neighbours(self) -> Sequence[dict[int, float]]:
@@ -85,17 +110,29 @@ class Topology:
             path.append(previous[path[-1]])
         return path[::-1]
 
-    def find(self, name: str) -> int:
-        """The position of the node with this id or, failing that, this label."""
+    def find(self, name: object) -> int:
+        """The position of the node with this id or, failing that, this label in any letter case."""
+        text = tidy(name)
         for position, node in enumerate(self.nodes):
-            if node.id == name.strip():
+            if node.id == text:
                 return position
-        wanted = name.strip().casefold()
-        matches = [i for i, node in enumerate(self.nodes) if node.label.casefold() == wanted]
+        wanted = text.casefold()
+        spellings: dict[str, list[int]] = {}
+        for position, node in enumerate(self.nodes):
+            for spelling in {name.casefold() for name in (node.id, node.label, str(node))}:
+                spellings.setdefault(spelling, []).append(position)
+        matches = spellings.get(wanted, [])
         if len(matches) == 1:
             return matches[0]
         if matches:
-            candidates = ", ".join(str(self.nodes[i]) for i in matches)
-            raise InputError(f"{name!r} names several nodes: {candidates}. Give the id instead.")
-        names = [str(node) for node in self.nodes[:_MOST_NAMES_LISTED]]
-        raise InputError(f"{self.name} has no node {name!r}. {suggest(name, names)}")
+            candidates = some((self.nodes[i] for i in matches), _MOST_NAMES_LISTED)
+            raise InputError(f"{text!r} names several nodes: {candidates}. Give the id instead.")
+        close = [spelling for spelling in spellings if len(wanted) > 2 and wanted in spelling]
+        close = close or difflib.get_close_matches(wanted[:100], spellings, cutoff=0.7)
+        similar = list(dict.fromkeys(str(self.nodes[i]) for c in close for i in spellings[c]))
+        raise InputError(
+            f"{self.name} has no node {quoted(text)}. "
+            + (f"Did you mean {' or '.join(similar[:3])}? " if similar else "")
+            + f"Choose from: {some(self.nodes, _MOST_NAMES_LISTED)}."
+            + (" `quorumlab topo show` lists all." if len(self.nodes) > _MOST_NAMES_LISTED else "")
+        )

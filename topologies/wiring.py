@@ -1,6 +1,7 @@
 """How a network's switches are numbered and cabled."""
 
-from collections import deque
+import heapq
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,12 @@ class Cable:
     port_a: int
     switch_b: int
     port_b: int
+    # One-way. None is a plain wire, whose delay cannot be set.
+    delay_ms: float | None = None
+
+    @property
+    def ends(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        return (self.switch_a, self.port_a), (self.switch_b, self.port_b)
 
 
 @dataclass(frozen=True)
@@ -30,18 +37,26 @@ class Wiring:
 
     labels: tuple[str, ...]
     cables: tuple[Cable, ...]
+    # The switch at the root of the spanning tree.
+    root: int = 1
 
     @classmethod
-    def of(cls, labels: Sequence[str], links: Sequence[tuple[str, str]]) -> "Wiring":
+    def of(
+        cls,
+        labels: Sequence[str],
+        links: Sequence[tuple[str, str]],
+        delays_ms: Sequence[float] = (),
+        root: int = 1,
+    ) -> "Wiring":
         """Number the labelled switches in order, and their ports in the order of `links`."""
         numbers = {label: number for number, label in enumerate(labels, start=1)}
         last_port = dict.fromkeys(labels, HOST_PORT)
         cables = []
-        for a, b in links:
+        for (a, b), delay_ms in itertools.zip_longest(links, delays_ms):
             last_port[a] += 1
             last_port[b] += 1
-            cables.append(Cable(numbers[a], last_port[a], numbers[b], last_port[b]))
-        return cls(tuple(labels), tuple(cables))
+            cables.append(Cable(numbers[a], last_port[a], numbers[b], last_port[b], delay_ms))
+        return cls(tuple(labels), tuple(cables), root)
 
     @classmethod
     def line(cls, switches: int) -> "Wiring":
@@ -53,23 +68,36 @@ class Wiring:
     def switches(self) -> range:
         return range(1, len(self.labels) + 1)
 
+    def neighbours(self) -> Mapping[tuple[int, int], int]:
+        """The switch at the far end of each switch's port."""
+        return {
+            near: far[0]
+            for cable in self.cables
+            for near, far in itertools.permutations(cable.ends)
+        }
+
     def spanning_tree(self) -> Mapping[int, Mapping[int, int]]:
-        """For each switch, its neighbours on a breadth-first tree and its own port to each."""
-        ends: dict[int, list[tuple[int, int, int]]] = {switch: [] for switch in self.switches}
+        """For each switch, its neighbours on the root's shortest paths, and its port to each."""
+        ends: dict[int, list[tuple[float, int, int, int]]] = {n: [] for n in self.switches}
         for cable in self.cables:
-            ends[cable.switch_a].append((cable.port_a, cable.switch_b, cable.port_b))
-            ends[cable.switch_b].append((cable.port_b, cable.switch_a, cable.port_a))
-        tree: dict[int, dict[int, int]] = {1: {}}
-        queue = deque([1])
-        while queue:
-            switch = queue.popleft()
-            for port, neighbour, far_port in ends[switch]:
-                if neighbour not in tree:
-                    tree[switch][neighbour] = port
-                    tree[neighbour] = {switch: far_port}
-                    queue.append(neighbour)
+            for (switch, port), far in itertools.permutations(cable.ends):
+                ends[switch].append((cable.delay_ms or 0, port, *far))
+        tree: dict[int, dict[int, int]] = {}
+        # The delay and the links from the root; a switch and its port; the parent and its port.
+        reached = [(0.0, 0, self.root, 0, 0, 0)]
+        while reached:
+            delay_ms, links, switch, port, parent, parent_port = heapq.heappop(reached)
+            if switch in tree:
+                continue
+            tree[switch] = {}
+            if parent:
+                tree[switch][parent], tree[parent][switch] = port, parent_port
+            for more_ms, own_port, neighbour, far_port in ends[switch]:
+                further = delay_ms + more_ms, links + 1, neighbour, far_port, switch, own_port
+                heapq.heappush(reached, further)
         if apart := [self.labels[switch - 1] for switch in self.switches if switch not in tree]:
-            raise InputError(f"No link leads from {self.labels[0]} to {', '.join(apart)}.")
+            root = self.labels[self.root - 1]
+            raise InputError(f"No link leads from {root} to {', '.join(apart)}.")
         return tree
 
     def for_application(self) -> dict[str, Any]:

@@ -1,1 +1,147 @@
-"""The commands that list and show topologies."""
+"""The commands that list and show topologies, and the options of every command that takes one."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from experiments.cli.common import AsJson, app, reporting_errors
+from topologies.delays import parse_delay_ms, split_quantity
+from topologies.errors import InputError
+
+if TYPE_CHECKING:
+    from topologies import Topology
+
+
+def _loading(flag: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(
+        flag, metavar=metavar, help=text, show_default=False, rich_help_panel="Reading the topology"
+    )
+
+
+def _number(text: str) -> float:
+    found = split_quantity(text)
+    if found is None or found[1]:
+        raise ValueError(f"{text!r} is not a number. Write one such as 200.")
+    return found[0]
+
+
+@dataclasses.dataclass(frozen=True)
+class TopologySource:
+    """The TOPOLOGY argument and the options for reading it, as they were typed."""
+
+    topology: Annotated[
+        str,
+        typer.Argument(
+            metavar="TOPOLOGY",
+            help="A built-in name (highwinds, linear:12), or a GML, GraphML, JSON or CSV file.",
+            show_default=False,
+        ),
+    ]
+    unlocated: Annotated[
+        str,
+        _loading("--unlocated", "HOW", "Nodes without coordinates: estimate (default) or drop."),
+    ] = "estimate"
+    largest_component: Annotated[
+        bool, _loading("--largest-component", None, "Use a disconnected network's largest part.")
+    ] = False
+    node_table: Annotated[
+        Path | None, _loading("--nodes", "FILE", "A CSV of id, label, latitude, longitude, weight.")
+    ] = None
+    link_delay: Annotated[
+        str | None, _loading("--link-delay", "5ms", "Give every link this one-way delay.")
+    ] = None
+    delay_from: Annotated[
+        str | None, _loading("--delay-from", "NAME", "The link attribute that holds the delay.")
+    ] = None
+    round_trips: Annotated[
+        bool, _loading("--round-trips", None, "The file's delays are round trips: halve them.")
+    ] = False
+    km_per_ms: Annotated[
+        str | None, _loading("--km-per-ms", "N", "The signal's speed; 200 by default.")
+    ] = None
+    earth_radius_km: Annotated[
+        str | None, _loading("--earth-radius-km", "N", "The globe's radius; 6371 by default.")
+    ] = None
+
+    def load(self) -> "Topology":
+        """Read the topology, and print its warnings. Call this inside `reporting_errors`."""
+        from topologies import load_topology
+
+        options: dict[str, Any] = {"unlocated": self.unlocated.strip().lower()}
+        for name, flag, text, parse in (
+            ("link_delay_ms", "--link-delay", self.link_delay, parse_delay_ms),
+            ("km_per_ms", "--km-per-ms", self.km_per_ms, _number),
+            ("earth_radius_km", "--earth-radius-km", self.earth_radius_km, _number),
+        ):
+            try:
+                options |= {} if text is None else {name: parse(text)}
+            except ValueError as error:
+                raise InputError(f"{flag}: {error}") from None
+        topology = load_topology(
+            self.topology,
+            largest_component=self.largest_component,
+            delay_from=self.delay_from,
+            round_trips=self.round_trips,
+            node_table=self.node_table,
+            **options,
+        )
+        for warning in topology.warnings:
+            from experiments import terminal
+
+            terminal.warn(warning)
+        return topology
+
+
+def takes_topology(command: Callable[..., None]) -> Callable[..., None]:
+    """Declare the fields of `TopologySource` in place of a command's first parameter."""
+    shared = inspect.signature(TopologySource).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def gathered(**given: Any) -> None:
+        command(TopologySource(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathered
+
+
+topo = typer.Typer(help="List the built-in networks, or describe one.", no_args_is_help=True)
+app.add_typer(topo, name="topo")
+
+
+@topo.command("list")
+def list_topologies(
+    part: Annotated[
+        str, typer.Argument(metavar="[TEXT]", help="Only names that contain this.")
+    ] = "",
+    as_json: AsJson = False,
+) -> None:
+    """List the built-in networks and the generators."""
+    with reporting_errors(as_json):
+        from experiments.commands import topo as command
+
+        command.list_topologies(part, as_json)
+
+
+@topo.command()
+@takes_topology
+def show(
+    source: TopologySource,
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", metavar="FILE", help="Draw the network, as .html or .svg."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Describe a network: its size, its diameter, its nodes and a map."""
+    with reporting_errors(as_json):
+        from experiments.commands import topo as command
+
+        command.show(source.load(), map_file, as_json)
