@@ -1,1 +1,44 @@
-"""The reaction-time model."""
+"""The reaction-time model, and where it says that controllers belong. See docs/python.md."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from placement.model import RoundTrips
+    from placement.prediction import predict
+    from placement.results import (
+        Failure,
+        Frontier,
+        FrontierPoint,
+        Interrupted,
+        Optimum,
+        Prediction,
+        SwitchTime,
+    )
+    from placement.search import place
+
+__all__ = [
+    "Failure",
+    "Frontier",
+    "FrontierPoint",
+    "Interrupted",
+    "Optimum",
+    "Prediction",
+    "RoundTrips",
+    "SwitchTime",
+    "place",
+    "predict",
+]
+_HOMES = {"RoundTrips": "model", "place": "search", "predict": "prediction"}
+
+if not TYPE_CHECKING:  # Or a misspelt name would pass the type checker.
+
+    def __getattr__(name: str) -> object:
+        # On demand, so that the model alone does not load NumPy.
+        if name not in __all__:
+            raise AttributeError(f"module 'placement' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"placement.{_HOMES.get(name, 'results')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,134 @@
+"""Runs the method that was named, or the best one, and says what it proved."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from placement import bounds
+from placement.archive import Archive
+from placement.budget import Budget
+from placement.enumeration import enumerate_frontier, enumerate_optimum
+from placement.masters import Judge, sw_ctr_ms
+from placement.paper import sampling
+from placement.prediction import assess
+from placement.problem import MDO, TOLERANCE_MS, Problem, Sites
+from placement.results import Frontier, FrontierPoint, Optimum
+
+_FOR_ONE_TIME = ("auto", "exact", "exa-place", "ilp", "best-reactivity", "random")
+ALGORITHMS = {
+    "pareto": ("auto", "exact", "local-search", "exa-place", "rnd-place", "evo-place"),
+    "mdo": _FOR_ONE_TIME,
+    "sdo": _FOR_ONE_TIME,
+}
+SAMPLERS = ("rnd-place", "evo-place", "best-reactivity", "random")
+# HiGHS keeps to its constraints only this closely.
+_PROGRAM_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class Settings:
+    algorithm: str
+    seed: int
+    iterations: int | None
+    threads: int
+    # A search that cannot end with a proof goes on until the time limit, if the user gave one.
+    use_all_time: bool
+
+
+def _frontier(
+    problem: Problem,
+    archive: Archive,
+    algorithm: str,
+    budget: Budget,
+    *,
+    exact: bool,
+    analysed: int | None = None,
+    bound_sw_ctr_ms: float = 0.0,
+) -> Frontier:
+    # Computed afresh, so that the last digits do not depend on the method.
+    points = tuple(
+        FrontierPoint(problem.names(sites), sw_ctr_ms(problem, sites), problem.ctr_ctr_ms(sites))
+        for sites in archive.sites
+    )
+    lowest_sw_ms, lowest_ctr_ms = points[0].sw_ctr_ms, points[-1].ctr_ctr_ms
+    if not exact:
+        lowest_sw_ms = min(lowest_sw_ms, max(bound_sw_ctr_ms, bounds.sw_ctr_bound_ms(problem)))
+        lowest_ctr_ms = min(lowest_ctr_ms, bounds.ctr_ctr_bound_ms(problem))
+    stopped = None if exact else budget.stopped
+    return Frontier(points, exact, algorithm, lowest_sw_ms, lowest_ctr_ms, analysed, stopped)
+
+
+def find_frontier(problem: Problem, settings: Settings, budget: Budget) -> Frontier:
+    algorithm = settings.algorithm
+    if algorithm in SAMPLERS:
+        placements = sampling.random_placements(problem, settings.iterations, settings.seed, budget)
+        archive, seen = sampling.sample_frontier(problem, placements, algorithm == "evo-place")
+        return _frontier(problem, archive, algorithm, budget, exact=False, analysed=seen)
+    archive, seen = enumerate_frontier(problem, budget)
+    exact = seen == problem.placements
+    return _frontier(problem, archive, "exa-place", budget, exact=exact, analysed=seen)
+
+
+@dataclass(frozen=True)
+class _Goal:
+    """`judge` is what is minimised. The report may add other times, which `reporter` defines."""
+
+    objective: Literal["mdo", "sdo"]
+    judge: Judge
+    reporter: Judge
+    budget: Budget
+
+    def optimum(
+        self, algorithm: str, sites: Sites, bound_ms: float, leader: int | None = None
+    ) -> Optimum:
+        """A bound that reaches the placement's own time is the proof."""
+        prediction = assess(self.reporter, tuple(sorted(sites)), leader)
+        reaction_ms = prediction.mdo_ms if self.objective == "mdo" else prediction.sdo_ms
+        if bound_ms < reaction_ms - TOLERANCE_MS:
+            bound_ms = max(bound_ms, bounds.reaction_bound_ms(self.judge))
+        exact = bound_ms >= reaction_ms - TOLERANCE_MS
+        return Optimum(
+            objective=self.objective,
+            reaction_ms=reaction_ms,
+            exact=exact,
+            algorithm=algorithm,
+            bound_ms=reaction_ms if exact else bound_ms,
+            prediction=prediction,
+            stopped=None if exact else self.budget.stopped,
+        )
+
+
+def _by_program(goal: _Goal) -> Optimum:
+    from placement.paper.programs import solve_program
+
+    problem = goal.judge.problem
+    if (solution := solve_program(goal.judge, goal.budget)) is None:
+        first = (*problem.required.tolist(), *problem.free[: problem.to_choose].tolist())
+        return goal.optimum("ilp", first, 0)
+    if goal.objective == "mdo":
+        bound_ms = solution.bound_ms
+        if solution.program_ms - bound_ms <= _PROGRAM_TOLERANCE * solution.program_ms:
+            bound_ms = float("inf")
+        optimum = goal.optimum("ilp", solution.sites, bound_ms)
+    else:
+        # Equation 10 is not Property 2, so its bound says nothing about the reaction time.
+        leader = solution.sites[0] if goal.judge.needs_leader else None
+        optimum = goal.optimum("ilp", solution.sites, 0, leader)
+    return replace(optimum, program_ms=solution.program_ms)
+
+
+def find_optimum(
+    reporter: Judge, objective: Literal["mdo", "sdo"], settings: Settings, budget: Budget
+) -> Optimum:
+    judge = replace(reporter, trips=MDO) if objective == "mdo" else reporter
+    goal, algorithm = _Goal(objective, judge, reporter, budget), settings.algorithm
+    if algorithm == "ilp":
+        return _by_program(goal)
+    if algorithm in SAMPLERS:
+        placements = sampling.random_placements(
+            judge.problem, settings.iterations, settings.seed, budget
+        )
+        best = sampling.sample_optimum(judge, placements, algorithm == "best-reactivity")
+        optimum = goal.optimum(algorithm, best.sites, 0)
+        return replace(optimum, placements_analysed=best.analysed, history=tuple(best.history))
+    sites, whole = enumerate_optimum(judge, budget)
+    return goal.optimum("exa-place", sites, float("inf") if whole else 0)

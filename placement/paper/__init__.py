@@ -1,0 +1,1 @@
+"""The paper's own methods, as published. `placement.place` runs them by name."""

@@ -1,0 +1,77 @@
+"""The paper's Algorithms 1 to 4: RND-PLACE, EVO-PLACE and BEST-REACTIVITY."""
+
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from placement.archive import Archive
+from placement.budget import Budget
+from placement.enumeration import leader_times_ms
+from placement.masters import Judge, sw_ctr_ms
+from placement.problem import TOLERANCE_MS, Problem, Sites
+
+
+def random_placements(
+    problem: Problem, iterations: int | None, seed: int, budget: Budget
+) -> Iterator[Sites]:
+    """At least one. Without a number of iterations, until the budget is spent."""
+    generator, drawn = random.Random(seed), 0
+    while drawn == 0 or (drawn != iterations and not budget.spent):
+        drawn += 1
+        yield tuple(generator.sample(range(problem.size), problem.count))
+
+
+def decrease_ctr_ctr_delay(problem: Problem, sites: Sites) -> Sites:
+    """Move the most remote controller one hop towards its closest, unless that switch has one."""
+    if len(sites) < 2:
+        return sites
+    between = problem.delays[np.ix_(sites, sites)]
+    farthest = int(between.sum(axis=1).argmax())
+    between[farthest, farthest] = np.inf
+    hop = problem.topology.path(sites[farthest], sites[between[farthest].argmin()])[1]
+    return sites if hop in sites else (*sites[:farthest], hop, *sites[farthest + 1 :])
+
+
+def sample_frontier(
+    problem: Problem, placements: Iterator[Sites], evolve: bool
+) -> tuple[Archive, int]:
+    """RND-PLACE or, if `evolve`, EVO-PLACE; with the number of placements analysed."""
+    archive, analysed = Archive(), 0
+    for start in placements:
+        sites = start
+        analysed += 1
+        while archive.add(sw_ctr_ms(problem, sites), problem.ctr_ctr_ms(sites), sites) and evolve:
+            sites = decrease_ctr_ctr_delay(problem, sites)
+            analysed += 1
+    return archive, analysed
+
+
+@dataclass
+class Best:
+    """The paper's UPDATE-BEST, which also notes when each improvement came."""
+
+    judge: Judge
+    sites: Sites = ()
+    reaction_ms: float = math.inf
+    analysed: int = 0
+    history: list[tuple[int, float]] = field(default_factory=list)
+
+    def update(self, sites: Sites) -> None:
+        self.analysed += 1
+        reaction_ms = float(leader_times_ms(self.judge, np.array([sites])).min())
+        if reaction_ms < self.reaction_ms - TOLERANCE_MS:
+            self.sites, self.reaction_ms = sites, reaction_ms
+            self.history.append((self.analysed, reaction_ms))
+
+
+def sample_optimum(judge: Judge, placements: Iterator[Sites], evolve: bool) -> Best:
+    """BEST-REACTIVITY or, unless `evolve`, the random sampling that the paper compares it with."""
+    best = Best(judge)
+    for sites in placements:
+        best.update(sites)
+        if evolve:
+            best.update(decrease_ctr_ctr_delay(judge.problem, best.sites))
+    return best

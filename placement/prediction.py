@@ -1,0 +1,155 @@
+"""What the model says of a given placement."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from placement.masters import Judge, first_lowest
+from placement.model import RoundTrips, UpdateDelays
+from placement.problem import (
+    SDO,
+    Indices,
+    MasterRule,
+    Problem,
+    Sites,
+    as_topology,
+    check_trips,
+    find_sites,
+    pose,
+)
+from placement.results import Failure, Prediction, SwitchTime
+from topologies.errors import InputError, suggest
+
+
+def predict(
+    topology: Any,
+    at: Iterable[object],
+    *,
+    leader: object = None,
+    masters: MasterRule | Mapping[Any, Any] = "nearest",
+    round_trips: RoundTrips = SDO,
+    weights: Mapping[Any, float] | None = None,
+    cap: int | None = None,
+) -> Prediction:
+    """The delays and reaction times of controllers at the nodes `at`.
+
+    `topology` is a built-in name, a path, a networkx graph or a `Topology`. Without `leader`,
+    the best one leads. `masters` is "nearest", "best", or a mapping from switches to their
+    masters, in which a switch that is left out takes the nearest.
+    """
+    network = as_topology(topology)
+    sites = tuple(find_sites(network, at))
+    if not sites:
+        raise InputError("No controller site is given. Name at least one node.")
+    for site in sites:
+        if sites.count(site) > 1:
+            raise InputError(
+                f"{network.nodes[site]} is named twice. Each controller needs its own switch."
+            )
+    check_trips(round_trips)
+    problem = pose(network, len(sites), weights, cap)
+    rule = _listed(problem, sites, masters) if isinstance(masters, Mapping) else rule_of(masters)
+    leading = None if leader is None else _member(problem, sites, leader, "The leader")
+    return assess(Judge(problem, round_trips, rule), sites, leading)
+
+
+def rule_of(name: str) -> MasterRule:
+    if name not in ("nearest", "best"):
+        raise InputError(f"Unknown masters {name!r}. {suggest(str(name), ['nearest', 'best'])}")
+    return "best" if name == "best" else "nearest"
+
+
+def _member(problem: Problem, sites: Sites, name: object, role: str) -> int:
+    nodes, site = problem.topology.nodes, problem.topology.find(str(name))
+    if site not in sites:
+        raise InputError(
+            f"{role}, {nodes[site]}, has no controller. "
+            f"Choose from: {', '.join(str(nodes[member]) for member in sites)}."
+        )
+    return site
+
+
+def _listed(problem: Problem, sites: Sites, masters: Mapping[Any, Any]) -> Indices:
+    nodes, listed = problem.topology.nodes, np.full(problem.size, -1)
+    for name, master in masters.items():
+        switch = problem.topology.find(str(name))
+        if listed[switch] >= 0:
+            raise InputError(f"{nodes[switch]} is given two masters. Keep one.")
+        listed[switch] = _member(problem, sites, master, f"The master of {nodes[switch]}")
+    for site in sites:
+        if problem.cap is not None and (load := int((listed == site).sum())) > problem.cap:
+            raise InputError(
+                f"{nodes[site]} is listed as the master of {load} switches, and the cap is "
+                f"{problem.cap}. List fewer, or raise the cap."
+            )
+    return listed
+
+
+def _sw_ctr_ms(problem: Problem, masters: Indices) -> float:
+    return float(problem.weighted[masters, np.arange(problem.size)].sum())
+
+
+def _worst_failure(judge: Judge, sites: Sites, leader: int) -> Failure:
+    problem = judge.problem
+    names = problem.names(sites)
+    if len(sites) == 1:
+        return Failure(names[0], None, True, None, None, None, None, cap_exceeded=False)
+    survivors = [tuple(site for site in sites if site != failed) for failed in sites]
+    # With many data owners no leader is asked, so the nearest master is also the best.
+    local = replace(judge, rule="nearest") if isinstance(judge.rule, str) else judge
+    mdo_ms = [2 * _sw_ctr_ms(problem, local.masters(rest, rest[0])) for rest in survivors]
+    worst = first_lowest([-time_ms for time_ms in mdo_ms])
+    exceeded = problem.cap is not None and problem.cap * (len(sites) - 1) < problem.size
+    failure = Failure(names[worst], mdo_ms[worst], True, None, None, None, None, exceeded)
+    if len(sites) == 2:
+        return failure
+    outcomes = [
+        (judge.reaction_ms(rest, successor), failed, successor)
+        for failed, rest in zip(sites, survivors, strict=True)
+        for successor in (rest if failed == leader else (leader,))
+    ]
+    sdo_ms, failed, successor = outcomes[first_lowest([-outcome[0] for outcome in outcomes])]
+    steered_ms = min(time_ms for time_ms, lost, _ in outcomes if lost == leader)
+    return replace(
+        failure,
+        majority_lost=False,
+        sdo_failed=problem.topology.nodes[failed].id,
+        new_leader=problem.topology.nodes[successor].id,
+        sdo_ms=sdo_ms,
+        sdo_best_successor_ms=max(
+            steered_ms, *(time_ms for time_ms, lost, _ in outcomes if lost != leader)
+        ),
+    )
+
+
+def assess(judge: Judge, sites: Sites, leader: int | None = None) -> Prediction:
+    problem, names = judge.problem, judge.problem.names(sites)
+    by_leader_ms = [judge.reaction_ms(sites, site) for site in sites]
+    if leader is None:
+        leader = sites[first_lowest(by_leader_ms)]
+    masters, majority_ms = judge.masters(sites, leader), judge.majority_ms(sites, leader)
+    nodes, switches = problem.topology.nodes, []
+    for switch, master in enumerate(masters.tolist()):
+        away_ms, onward_ms = problem.delays[master, [switch, leader]].tolist()
+        delays = UpdateDelays(away_ms, onward_ms, majority_ms)
+        sdo_ms = delays.cost_ms(judge.trips)
+        switches.append(SwitchTime(nodes[switch].id, nodes[master].id, delays, 2 * away_ms, sdo_ms))
+    loads = [int((masters == site).sum()) for site in sites]
+    return Prediction(
+        controllers=names,
+        leader=nodes[leader].id,
+        sw_ctr_ms=_sw_ctr_ms(problem, masters),
+        ctr_ctr_ms=problem.ctr_ctr_ms(sites),
+        majority_ms=majority_ms,
+        mdo_ms=2 * _sw_ctr_ms(problem, masters),
+        sdo_ms=by_leader_ms[sites.index(leader)],
+        worst_sw_ctr_ms=max(switch.delays.switch_ms for switch in switches),
+        worst_sdo_ms=max(switch.sdo_ms for switch in switches),
+        loads=dict(zip(names, loads, strict=True)),
+        imbalance=max(loads) - min(loads),
+        sdo_by_leader_ms=dict(zip(names, by_leader_ms, strict=True)),
+        failure=_worst_failure(judge, sites, leader),
+        switches=tuple(switches),
+    )

@@ -1,0 +1,126 @@
+"""What `place` and `predict` return. Nodes are named by id, and times are milliseconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from placement.model import UpdateDelays
+
+Stop = Literal["time limit", "interrupt"]
+
+
+@dataclass(frozen=True)
+class SwitchTime:
+    """One switch's master, and its reaction time under each model of data ownership."""
+
+    node: str
+    master: str
+    delays: UpdateDelays
+    mdo_ms: float
+    sdo_ms: float
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Mean reaction times after the single controller failure that is worst for each model.
+
+    An election cannot be steered, so `sdo_ms` takes the worst survivor for `new_leader`.
+    Without a majority there is no leader, and the SDO fields are None.
+    """
+
+    mdo_failed: str
+    mdo_ms: float | None
+    majority_lost: bool
+    sdo_failed: str | None
+    new_leader: str | None
+    sdo_ms: float | None
+    # The worst failure, were a failed leader always followed by the best survivor.
+    sdo_best_successor_ms: float | None
+    # The survivors cannot serve every switch within the cap, so they share the excess.
+    cap_exceeded: bool
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Everything that the model says of one placement. Means are weighted by the switches."""
+
+    controllers: tuple[str, ...]
+    leader: str
+    sw_ctr_ms: float
+    ctr_ctr_ms: float
+    majority_ms: float
+    mdo_ms: float
+    sdo_ms: float
+    worst_sw_ctr_ms: float
+    worst_sdo_ms: float
+    # Switches for each controller, and the largest of these less the smallest.
+    loads: Mapping[str, int]
+    imbalance: int
+    sdo_by_leader_ms: Mapping[str, float]
+    failure: Failure
+    switches: tuple[SwitchTime, ...]
+
+    @property
+    def masters(self) -> dict[str, str]:
+        return {switch.node: switch.master for switch in self.switches}
+
+
+@dataclass(frozen=True)
+class FrontierPoint:
+    controllers: tuple[str, ...]
+    sw_ctr_ms: float
+    ctr_ctr_ms: float
+
+
+@dataclass(frozen=True)
+class Frontier:
+    """The trade-off between the two delays, by rising Sw-Ctr delay. `exact` means proven whole."""
+
+    points: tuple[FrontierPoint, ...]
+    exact: bool
+    algorithm: str
+    # No placement at all has a lower delay than these.
+    bound_sw_ctr_ms: float
+    bound_ctr_ctr_ms: float
+    # Counted by the paper's methods only.
+    placements_analysed: int | None
+    stopped: Stop | None
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The placement with the lowest mean reaction time found. `exact` means proven lowest."""
+
+    objective: Literal["mdo", "sdo"]
+    reaction_ms: float
+    exact: bool
+    algorithm: str
+    # No placement has a lower reaction time than this.
+    bound_ms: float
+    prediction: Prediction
+    stopped: Stop | None
+    # From the paper's sampling methods: (placements analysed, best time) at each improvement.
+    placements_analysed: int | None = None
+    history: tuple[tuple[int, float], ...] = ()
+    # From the paper's integer program: its own objective, as a reaction time.
+    program_ms: float | None = None
+
+    @property
+    def controllers(self) -> tuple[str, ...]:
+        return self.prediction.controllers
+
+    @property
+    def leader(self) -> str:
+        return self.prediction.leader
+
+    @property
+    def masters(self) -> dict[str, str]:
+        return self.prediction.masters
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a search. It still ends the caller's loop, but carries the best so far."""
+
+    def __init__(self, best: Frontier | Optimum) -> None:
+        super().__init__()
+        self.best = best

@@ -1,0 +1,159 @@
+"""`place`: checks a question, and hands it to the method that suits it."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal, TypedDict, Unpack, overload
+
+from placement.budget import Budget
+from placement.masters import Judge
+from placement.methods import ALGORITHMS, SAMPLERS, Settings, find_frontier, find_optimum
+from placement.model import RoundTrips
+from placement.prediction import rule_of
+from placement.problem import (
+    SDO,
+    MasterRule,
+    Problem,
+    as_topology,
+    check_trips,
+    is_amount,
+    pose,
+    whole_number,
+)
+from placement.results import Frontier, Interrupted, Optimum
+from topologies.errors import InputError, suggest
+
+DEFAULT_LIMIT_S = 60.0
+DEFAULT_ITERATIONS = 200
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of `place`."""
+
+    algorithm: str
+    masters: MasterRule | None
+    round_trips: RoundTrips
+    weights: Mapping[Any, float] | None
+    cap: int | None
+    allowed: Iterable[object] | None
+    required: Iterable[object]
+    seed: int
+    iterations: int | None
+    time_limit_s: float | None
+    threads: int | None
+    progress: Callable[[str], None] | None
+
+
+@overload
+def place(
+    topology: Any, controllers: int, objective: Literal["pareto"] = ..., **options: Unpack[Options]
+) -> Frontier: ...
+@overload
+def place(
+    topology: Any, controllers: int, objective: Literal["mdo", "sdo"], **options: Unpack[Options]
+) -> Optimum: ...
+@overload
+def place(
+    topology: Any, controllers: int, objective: str, **options: Unpack[Options]
+) -> Frontier | Optimum: ...
+def place(
+    topology: Any, controllers: int, objective: str = "pareto", **options: Unpack[Options]
+) -> Frontier | Optimum:
+    """The best sites for this many controllers. docs/python.md lists the options.
+
+    `topology` is a built-in name, a path, a networkx graph or a `Topology`. The objective "pareto"
+    gives the trade-off between the two delays; "mdo" and "sdo" give the lowest reaction time.
+    Raises `InputError` for a question without an answer, and `Interrupted` on Ctrl-C.
+    """
+    if unknown := options.keys() - Options.__optional_keys__:
+        raise TypeError(f"place() got an unexpected keyword argument {min(unknown)!r}")
+    settings = _settings(objective, options)
+    problem = pose(
+        as_topology(topology),
+        controllers,
+        options.get("weights"),
+        options.get("cap"),
+        options.get("allowed"),
+        options.get("required", ()),
+    )
+    if settings.algorithm in SAMPLERS:
+        _refuse_limits(problem, settings.algorithm)
+    judge = _judge(problem, objective, settings.algorithm, options)
+    budget = Budget(_limit_s(settings.algorithm, options), options.get("progress"))
+    result: Frontier | Optimum
+    if objective == "pareto":
+        result = budget.run(lambda: find_frontier(problem, settings, budget))
+    else:
+        goal: Literal["mdo", "sdo"] = "mdo" if objective == "mdo" else "sdo"
+        result = budget.run(lambda: find_optimum(judge, goal, settings, budget))
+    if budget.stopped == "interrupt":
+        raise Interrupted(result)
+    return result
+
+
+def _processors() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _settings(objective: str, options: Options) -> Settings:
+    if objective not in ALGORITHMS:
+        raise InputError(f"Unknown objective {objective!r}. {suggest(str(objective), ALGORITHMS)}")
+    algorithm = str(options.get("algorithm", "auto")).casefold()
+    if algorithm in ("exa", "rnd", "evo"):
+        algorithm += "-place"
+    if algorithm not in ALGORITHMS[objective]:
+        raise InputError(
+            f"The objective {objective} has no algorithm {algorithm!r}. "
+            f"{suggest(algorithm, ALGORITHMS[objective])}"
+        )
+    iterations, threads = options.get("iterations"), options.get("threads")
+    if iterations is not None:
+        iterations = whole_number(iterations, "The number of iterations", 1)
+        if algorithm not in (*SAMPLERS, "local-search"):
+            raise InputError(
+                f"The algorithm {algorithm} takes no number of iterations. Give a time limit."
+            )
+    elif algorithm in SAMPLERS and options.get("time_limit_s") is None:
+        iterations = DEFAULT_ITERATIONS
+    if threads is not None:
+        threads = whole_number(threads, "The number of threads", 1)
+    return Settings(
+        algorithm=algorithm,
+        seed=whole_number(options.get("seed", 0), "The seed", 0),
+        iterations=iterations,
+        threads=threads or _processors(),
+        use_all_time=options.get("time_limit_s") is not None,
+    )
+
+
+def _limit_s(algorithm: str, options: Options) -> float:
+    limit_s = options.get("time_limit_s")
+    if limit_s is None:
+        return DEFAULT_LIMIT_S if algorithm == "auto" else math.inf
+    if limit_s != math.inf and not (is_amount(limit_s) and limit_s > 0):
+        raise InputError(f"The time limit is {limit_s!r}. Give a number of seconds above 0.")
+    return float(limit_s)
+
+
+def _refuse_limits(problem: Problem, algorithm: str) -> None:
+    if problem.cap is not None or len(problem.free) < problem.size:
+        raise InputError(
+            f"The paper's {algorithm} knows no cap and no allowed or required sites. "
+            "Leave them out, or use the default algorithm."
+        )
+
+
+def _judge(problem: Problem, objective: str, algorithm: str, options: Options) -> Judge:
+    trips, masters = options.get("round_trips", SDO), options.get("masters")
+    check_trips(trips)
+    free_masters = objective == "sdo" and algorithm == "ilp"
+    rule = rule_of(masters) if masters is not None else "best" if free_masters else "nearest"
+    if free_masters and rule == "nearest":
+        raise InputError(
+            "The paper's integer program chooses each switch's best master. "
+            "For nearest masters, use the default algorithm."
+        )
+    # Without a leader to reach, the nearest master is the best.
+    return Judge(problem, trips, rule if objective == "sdo" else "nearest")
