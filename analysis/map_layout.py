@@ -1,0 +1,170 @@
+"""Where each node of a network goes on a map, with or without coordinates."""
+
+import math
+import statistics
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from topologies.geography import estimate_places
+from topologies.topology import Link, Topology
+
+WIDTH = 900
+_MOST_HEIGHT, _LEAST_HEIGHT, _MARGIN = 620, 150, 45
+_PIVOTS = 50
+# Beyond this many links a node, as in a matrix of delays, the links would hide everything else.
+_MOST_LINKS_A_NODE = 6
+
+Points = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Equirectangular, true to scale at the map's middle latitude."""
+
+    west: float
+    north: float
+    x_per_degree: float
+    y_per_degree: float
+
+    def points(self, east_north: Points) -> Points:
+        corner = np.array([self.west, self.north])
+        return (east_north - corner) * np.array([self.x_per_degree, -self.y_per_degree])
+
+
+@dataclass(frozen=True)
+class Layout:
+    points: Points
+    height: int
+    links: tuple[Link, ...]
+    # None for a diagram.
+    projection: Projection | None
+
+    def segments(self, link: Link) -> list[tuple[Points, Points]]:
+        """One line, or two for a link that leaves the map at one side and returns at the other."""
+        a, b = self.points[link.a], self.points[link.b]
+        turn = 360 * self.projection.x_per_degree if self.projection else math.inf
+        if abs(a[0] - b[0]) <= turn / 2:
+            return [(a, b)]
+        shift = np.array([math.copysign(turn, a[0] - b[0]), 0])
+        return [(a, b + shift), (a - shift, b)]
+
+
+def _fit(points: Points, width: float = WIDTH - 2 * _MARGIN) -> tuple[float, int]:
+    """The scale at which the points fill the map, and the map's height."""
+    wide, high = np.maximum(np.ptp(points, axis=0), 1e-9).tolist()
+    scale = min(width / wide, (_MOST_HEIGHT - 2 * _MARGIN) / high)
+    return scale, max(_LEAST_HEIGHT, round(high * scale) + 2 * _MARGIN)
+
+
+def _seam(longitudes: Points, links: tuple[Link, ...]) -> tuple[float, bool]:
+    """Where to cut the globe open: the widest gap that no link crosses, or else the widest."""
+    ordered = np.unique(longitudes % 360)
+    gaps = np.diff(ordered, append=ordered[0] + 360)
+    ends = np.array([(link.a, link.b) for link in links])
+    cuts = []
+    for index in np.argsort(-gaps, kind="stable")[:8]:
+        seam = float(ordered[index] + gaps[index] / 2)
+        turned = (longitudes - seam) % 360
+        cuts.append((seam, bool((np.ptp(turned[ends], axis=1) > 180).any())))
+    return min(cuts, key=lambda cut: cut[1])
+
+
+def _geographic(places: Points, links: tuple[Link, ...]) -> Layout:
+    north = places[:, 0]
+    seam, goes_round = _seam(places[:, 1], links)
+    east = seam + (places[:, 1] - seam) % 360
+    middle = float(north.max() + north.min()) / 2
+    squeeze = max(0.2, math.cos(math.radians(middle)))
+    if goes_round:
+        # The whole turn, so that a link comes back in exactly where it left.
+        centre, scale = seam + 180, WIDTH / 360 / squeeze
+        scale = min(scale, (_MOST_HEIGHT - 2 * _MARGIN) / max(float(np.ptp(north)), 1))
+        squeeze, height = WIDTH / 360 / scale, round(float(np.ptp(north)) * scale) + 2 * _MARGIN
+    else:
+        centre = float(east.max() + east.min()) / 2
+        scale, height = _fit(np.column_stack([east * squeeze, north]))
+    height = max(height, 2 * _LEAST_HEIGHT)
+    projection = Projection(
+        centre - WIDTH / 2 / (scale * squeeze), middle + height / 2 / scale, scale * squeeze, scale
+    )
+    return Layout(projection.points(np.column_stack([east, north])), height, links, projection)
+
+
+def _by_delay(topology: Topology) -> Points:
+    """Points whose distances follow the delays: pivot scaling, then stress majorisation."""
+    count = len(topology.nodes)
+    # A link of no delay still needs a length.
+    mean_ms = statistics.fmean(link.delay_ms for link in topology.links) or 1
+    links = tuple(replace(link, delay_ms=link.delay_ms / mean_ms + 0.2) for link in topology.links)
+    wanted = replace(topology, links=links).delays_ms
+    squares = wanted[:, np.linspace(0, count - 1, min(count, _PIVOTS)).astype(int)] ** 2
+    squares -= squares.mean(axis=0)
+    vectors, sizes, _ = np.linalg.svd(squares - squares.mean(axis=1)[:, None], full_matrices=False)
+    points = vectors[:, 0] * sizes[0] ** 0.5 + 1j * vectors[:, 1] * sizes[1] ** 0.5
+    points *= wanted.max() / np.ptp(points.real)
+    if max(map(len, topology.neighbours)) > 2 and (rounds := min(150, 40_000_000 // count**2)):
+        # The leaves of one parent start on one point, and must be told apart to move apart.
+        points += np.random.default_rng(0).normal(0, 0.1, (count, 2)) @ [1, 1j]
+        weights = 1 / (wanted + np.diag(np.full(count, np.inf))) ** 2
+        weights /= weights.sum(axis=1)[:, None]
+        for _ in range(rounds):
+            apart = points[:, None] - points
+            push = (apart * (weights * wanted / np.maximum(np.abs(apart), 1e-9))).sum(axis=1)
+            points = 0.1 * points + 0.9 * (weights @ points + push)
+    # Turned to lie flat, with the first node on the left.
+    turned = points * np.exp(-1j * np.radians(np.arange(180)))[:, None]
+    points = turned[np.ptp(turned.imag, axis=1).argmin()]
+    points *= -1 if points[0].real > points.real.mean() else 1
+    return np.column_stack([points.real, points.imag])
+
+
+def _diagram(topology: Topology, links: tuple[Link, ...]) -> Layout:
+    points = _by_delay(topology) if topology.links else np.zeros((1, 2))
+    scale, height = _fit(points)
+    points = (points - (points.max(axis=0) + points.min(axis=0)) / 2) * scale
+    return Layout(points + np.array([WIDTH, height]) / 2, height, links, None)
+
+
+def _links_worth_drawing(topology: Topology) -> tuple[Link, ...]:
+    """All of them or, in a dense network, a shortest spanning tree and each node's two shortest."""
+    count = len(topology.nodes)
+    if len(topology.links) <= max(100, _MOST_LINKS_A_NODE * count):
+        return topology.links
+    parts, degrees, kept = np.arange(count), [0] * count, []
+    for link in sorted(topology.links, key=lambda link: link.delay_ms):
+        if parts[link.a] != parts[link.b] or min(degrees[link.a], degrees[link.b]) < 2:
+            parts[parts == parts[link.a]] = parts[link.b]
+            degrees[link.a] += 1
+            degrees[link.b] += 1
+            kept.append(link)
+    return tuple(kept)
+
+
+def lay_out(topology: Topology) -> Layout:
+    links, nodes = _links_worth_drawing(topology), list(topology.nodes)
+    places = [node.place for node in nodes if node.place]
+    if len(set(places)) < 2 or 2 * len(places) < len(nodes):
+        return _diagram(topology, links)
+    if len(places) < len(nodes):
+        known = [replace(node, located=node.place is not None) for node in nodes]
+        nodes = estimate_places(known, topology.neighbours)
+    coordinates = np.array([node.place for node in nodes], dtype=float)
+    if np.ptp(coordinates, axis=0).max() < 1e-6:
+        return _diagram(topology, links)
+    return _geographic(coordinates, links)
+
+
+def set_apart(points: Points, distance: float, height: int) -> Points:
+    """Move each point that would hide an earlier one to the nearest free spot of a spiral."""
+    steps = np.arange(120)
+    turns = distance * 0.45 * np.sqrt(steps) * np.exp(2.39996j * steps)
+    placed = points[:, 0] + 1j * points[:, 1]
+    for index in range(1, len(placed)):
+        earlier = placed[:index][np.abs(placed[:index] - placed[index]) < 6 * distance]
+        spots = placed[index] + turns
+        free = (np.abs(spots[:, None] - earlier) >= distance).all(axis=1)
+        free &= (abs(spots.real - WIDTH / 2) < WIDTH / 2) & (abs(2 * spots.imag - height) < height)
+        placed[index] = spots[free.argmax()]
+    return np.column_stack([placed.real, placed.imag])

@@ -1,0 +1,127 @@
+"""quorumlab topo: list the built-in networks, or describe one."""
+
+from pathlib import Path
+
+from experiments import terminal
+from topologies import InputError, Topology, builtin, load_topology
+from topologies.draft import counted
+from topologies.generators import DEFAULT_DELAY, GENERATORS
+
+_MOST_ROWS = 200
+
+
+def _entry(full: str) -> dict[str, object]:
+    has_delays = builtin.is_geographic(full)
+    topology = load_topology(full, link_delay_ms=None if has_delays else 1)
+    return {
+        "name": builtin.short_name(full),
+        "collection": full.partition("/")[0],
+        "nodes": len(topology.nodes),
+        "links": len(topology.links),
+        "diameter_ms": topology.diameter_ms if has_delays else None,
+    }
+
+
+def list_topologies(part: str, as_json: bool) -> None:
+    wanted = part.strip().casefold()
+    networks = [_entry(full) for full in builtin.builtin_names() if wanted in full.casefold()]
+    generators = [generator for name, generator in GENERATORS.items() if wanted in name]
+    if as_json:
+        terminal.print_json({"networks": networks, "generators": [g.form for g in generators]})
+        return
+    rows = [
+        [f"{value:.2f}" if isinstance(value, float) else str(value or "–") for value in n.values()]
+        for n in networks
+    ]
+    if rows:
+        headings = ["Name", "Collection", "Nodes", "Links", "Diameter (ms)"]
+        terminal.out.print(terminal.table(headings, rows, left=2))
+    if any(network["diameter_ms"] is None for network in networks):
+        terminal.say("A network without a diameter has no coordinates, and needs --link-delay.")
+    for generator in generators:
+        terminal.say(
+            f"{generator.form:<20}{generator.example} has links of {DEFAULT_DELAY}, "
+            f"and {generator.example}:5ms of 5 ms."
+        )
+    if not rows and not generators:
+        terminal.say(f"No built-in name contains {part!r}. Any other network needs its file.")
+
+
+def _summary(topology: Topology) -> str:
+    text = f"{counted(len(topology.nodes), 'node')}, {counted(len(topology.links), 'link')}"
+    a, b = divmod(int(topology.delays_ms.argmax()), len(topology.nodes))
+    ends = f", from {topology.nodes[a]} to {topology.nodes[b]}" if a != b else ""
+    return f"{text}, diameter {topology.diameter_ms:.2f} ms one-way{ends}"
+
+
+def _node_table(topology: Topology) -> tuple[list[str], list[list[str]]]:
+    nodes = topology.nodes
+    columns = {"Id": [node.id for node in nodes], "Label": [node.label for node in nodes]}
+    if any(node.place for node in nodes):
+        for index, heading in enumerate(("Latitude", "Longitude")):
+            columns[heading] = [
+                f"{'' if node.located else '~'}{node.place[index]:.2f}" if node.place else "–"
+                for node in nodes
+            ]
+    if any(node.weight != 1 for node in nodes):
+        columns["Weight"] = [f"{node.weight:g}" for node in nodes]
+    columns["Links"] = [str(len(neighbours)) for neighbours in topology.neighbours]
+    columns["Mean delay (ms)"] = [f"{mean:.2f}" for mean in topology.delays_ms.mean(axis=1)]
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def _write_map(topology: Topology, path: Path) -> None:
+    from analysis import pages
+    from analysis.network_map import draw_map
+
+    if path.suffix.lower() not in (".svg", ".html", ".htm"):
+        raise InputError(f"--map {path}: a map is a page or a drawing. End it in .html or .svg.")
+    pages.check_destination(path)
+    text = str(drawing := draw_map(topology))
+    if path.suffix.lower() != ".svg":
+        headings, rows = _node_table(topology)
+        text = pages.render(
+            "topology.html.j2",
+            topology=topology,
+            summary=_summary(topology),
+            map=drawing,
+            headings=headings,
+            rows=rows,
+        )
+    pages.write_page(path, text)
+
+
+def _document(topology: Topology) -> dict[str, object]:
+    nodes = topology.nodes
+    return {
+        "name": topology.name,
+        "nodes": len(nodes),
+        "links": len(topology.links),
+        "diameter_ms": topology.diameter_ms,
+        "warnings": list(topology.warnings),
+        "node_list": [vars(node) for node in nodes],
+        "link_list": [
+            {"source": nodes[link.a].id, "target": nodes[link.b].id, "delay_ms": link.delay_ms}
+            for link in topology.links
+        ],
+    }
+
+
+def show(topology: Topology, map_file: Path | None, as_json: bool) -> None:
+    if map_file is not None:
+        _write_map(topology, map_file)
+    if as_json:
+        terminal.print_json(_document(topology))
+    else:
+        from analysis.text_map import text_map
+
+        terminal.say(f"{topology.name}: {_summary(topology)}\n", "bold")
+        terminal.say(text_map(topology, max(20, min(terminal.out.width, 100))))
+        headings, rows = _node_table(topology)
+        terminal.out.print(terminal.table(headings, rows[:_MOST_ROWS], left=2))
+        if len(rows) > _MOST_ROWS:
+            terminal.say(
+                f"And {len(rows) - _MOST_ROWS:,} more: --json and --map FILE.html list all."
+            )
+    if map_file is not None:
+        terminal.note(f"Map: {map_file}")
