@@ -52,10 +52,15 @@ def check_unused(out: Path) -> None:
 
 
 def create(out: Path | None, scenarios: Sequence[Scenario]) -> RunDirectory:
+    return create_in(out, default_parent(scenarios))
+
+
+def create_in(out: Path | None, parent: Path) -> RunDirectory:
+    """`out` itself or, without it, a directory in `parent` that is named after the time."""
     if out is not None:
         _make(out)
         return RunDirectory(out)
-    parent, stamp = default_parent(scenarios), datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
+    stamp = datetime.now().strftime("%Y-%m-%d_%H-%M-%S")
     names = itertools.chain([stamp], (f"{stamp}_{n}" for n in itertools.count(2)))
     path = next(parent / name for name in names if _make(parent / name))
     # Some shared folders have no links. The run's own path is printed in any case.
