@@ -13,10 +13,10 @@ PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-lab test-live test-odl test-netem lint benchmark clean
+.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-odl test-netem lint benchmark clean
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-11s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
 
 setup: ## Install the missing system packages, and .venv/bin/quorumlab
 	@scripts/setup.sh lab venv $$([ "$$CONTROLLER" != odl ] || echo odl)
@@ -37,10 +37,14 @@ reproduce: venv ## Redraw the paper's placement figures, with its numbers beside
 doctor: setup ## Check this machine with a tiny real lab
 	@$(BIN)/quorumlab doctor
 
-test: setup test-pure test-lab test-live ## Run the next three
+test: setup test-pure test-browser test-lab test-live ## Run the next four
 
 test-pure: venv ## Tests that need no root
-	$(BIN)/pytest -m 'not (lab or live or vm or odl)' --doctest-modules tests topologies placement analysis
+	$(BIN)/pytest -m 'not (browser or lab or live or vm or odl)' --doctest-modules tests topologies placement analysis
+
+test-browser: venv ## Tests of the pages in Chromium, which it installs
+	@scripts/setup.sh browser
+	$(BIN)/pytest -m browser
 
 test-lab: setup ## Tests of the testbed and the controllers, inside a lab
 	$(PYTEST_IN_LAB) -m 'lab and not odl'

@@ -29,8 +29,10 @@ class Projection:
     y_per_degree: float
 
     def points(self, east_north: Points) -> Points:
-        corner = np.array([self.west, self.north])
-        return (east_north - corner) * np.array([self.x_per_degree, -self.y_per_degree])
+        east, north = east_north.T
+        return np.column_stack(
+            [(east - self.west) * self.x_per_degree, (self.north - north) * self.y_per_degree]
+        )
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,8 @@ class NetworkMap:
                 ("end", x - gap, x - gap - width, y - 7),
                 ("middle", x, x - width / 2, y - gap - 12),
                 ("middle", x, x - width / 2, y + gap - 2),
+                ("middle", x + width / 2 + 4, x + 4, y - gap - 12),
+                ("middle", x + width / 2 + 4, x + 4, y + gap - 2),
             ):
                 box = np.array([left, top, left + width, top + 14])
                 inside = min(left, top, WIDTH - box[2], self.layout.height - box[3]) >= 0

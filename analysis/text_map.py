@@ -23,7 +23,7 @@ def text_map(topology: Topology, columns: int) -> str:
     cells = (layout.points * scale).round().astype(int)
     canvas[cells[:, 1], cells[:, 0]] = "o"
     if len(topology.nodes) <= _MOST_NAMED:
-        for node, (x, y) in zip(topology.nodes, cells, strict=True):
+        for node, (x, y) in zip(topology.nodes, cells.tolist(), strict=True):
             start = max(0, min(x, columns - len(node.id)))
             around = "".join(canvas[y, max(0, start - 1) : start + len(node.id) + 1])
             is_alone = (cells == (x, y)).all(axis=1).sum() == 1

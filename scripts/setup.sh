@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
-# Installs what is missing and nothing else. Usage: setup.sh [lab] [netem] [odl] [venv]
+# Installs what is missing and nothing else. Usage: setup.sh [browser] [lab] [netem] [odl] [venv]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
+BROWSER_PACKAGES=(chromium fonts-dejavu-core)
 LAB_PACKAGES=(etcd-server iproute2 iputils-ping mininet net-tools openvswitch-switch tshark util-linux)
 NETEM_PACKAGES=(busybox-static cpio kmod qemu-system-x86)
 VENV_PACKAGES=(ca-certificates python3 python3-venv)
@@ -87,10 +88,11 @@ install_environment() {
 
 for part in "$@"; do
     case $part in
+        browser) install_packages "${BROWSER_PACKAGES[@]}" ;;
         lab) install_packages "${LAB_PACKAGES[@]}" ;;
         netem) install_packages "${NETEM_PACKAGES[@]}" ;;
         odl) install_odl ;;
         venv) install_environment ;;
-        *) fail "unknown part '$part'. Choose from: lab, netem, odl, venv." ;;
+        *) fail "unknown part '$part'. Choose from: browser, lab, netem, odl, venv." ;;
     esac
 done

@@ -1,5 +1,6 @@
 """Turns a draft into a connected topology, and says what had to be decided on the way."""
 
+import re
 import statistics
 from collections import defaultdict
 from collections.abc import Iterable
@@ -53,7 +54,11 @@ def _no_delay(draft: Draft, links: list[_Stated]) -> InputError:
             "coordinates to compute one from. Give it a delay_ms.",
             first.line,
         )
-    others = sorted({name for link in lacking for name in link.attributes} - {"id", "key"})
+    others = [
+        name
+        for name in sorted({name for link in lacking for name in link.attributes})
+        if not re.search("^id$|^key$|label|note|speed|status|type", name)
+    ]
     return draft.error(
         "no node has coordinates and no link has a delay. Give each link a delay_ms (in the file, "
         "or as a CSV with the columns source,target,delay_ms), give coordinates with --nodes FILE, "

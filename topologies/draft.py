@@ -128,7 +128,9 @@ class Draft:
         ends = ["" if end is None else tidy(end) for end in (source, target)]
         if not all(ends):
             raise self.error(
-                f"link number {len(self.links) + 1} lacks a source or a target. Give it both.", line
+                f"link number {len(self.links) + 1} lacks a source or a target. "
+                "Give it both, or remove it.",
+                line,
             )
         self.check_size(links=len(self.links) + 1)
         self.links.append(DraftLink(ends[0], ends[1], _given(attributes), line))

@@ -37,7 +37,9 @@ def to_vectors(places: Sequence[Place] | NDArray[np.float64]) -> NDArray[np.floa
 
 def to_places(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
     x, y, z = vectors.T
-    return np.degrees(np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
+    return np.column_stack(
+        [np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))]
+    )
 
 
 def estimate_places(nodes: Sequence[Node], neighbours: Sequence[Collection[int]]) -> list[Node]:
@@ -57,7 +59,7 @@ def estimate_places(nodes: Sequence[Node], neighbours: Sequence[Collection[int]]
             else:
                 pull[row] += known[neighbour]
     # Rounded, so that a spur's link is exactly zero and not a rounding error long.
-    places = to_places(np.linalg.solve(laplacian, pull)).round(9).tolist()
+    places = to_places(np.linalg.solve(laplacian, pull).astype(float)).round(9).tolist()
     return [
         replace(node, latitude=places[rows[i]][0], longitude=places[rows[i]][1])
         if i in rows

@@ -139,7 +139,7 @@ def load_topology(
         draft = read_graph(source)
     else:
         raise InputError(
-            f"A topology cannot be a {type(source).__name__}. "
+            f"A topology cannot be of the type {type(source).__name__}. "
             "Give a name, a path or a networkx graph."
         )
     if node_table is not None:

@@ -8,11 +8,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from topologies.draft import tidy
+from topologies.draft import quoted, tidy
 from topologies.errors import InputError
 
 _SEPARATORS = ",;\t| "
 _MOST_TITLE_ROWS = 20
+_GROUPING_SPACE = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
+_COMMA_GROUPS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?(?!\d)\D*")
+_POINT_GROUPS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+(?!\d)\D*")
 
 
 class Row(NamedTuple):
@@ -84,20 +87,34 @@ def _repeats(row: Row, header: Row) -> bool:
     return row.cells == header.cells and not any(cell[:1].isdigit() for cell in row.cells)
 
 
-def with_decimal_points(cells: list[str], separator: str) -> list[str]:
-    """The cells of one column or matrix, with 1,250 settled where the other numbers settle it.
+def with_decimal_points(cells: list[str], separator: str, origin: str) -> list[str]:
+    """All the numbers of a file, with 1,250 settled where the others settle it.
 
-    >>> with_decimal_points(["1,250", "0,5"], ";")
-    ['1.250', '0.5']
-    >>> with_decimal_points(["1,250", "3"], ",")
+    >>> with_decimal_points(["1,250", "0,5", "1.000,5"], ";", "a.csv")
+    ['1.250', '0.5', '1000.5']
+    >>> with_decimal_points(["1,250", "3"], ",", "a.csv")
     ['1,250', '3']
     """
+    cells = [_GROUPING_SPACE.sub("", cell) if " " in cell else cell for cell in cells]
     commas = [cell for cell in cells if "," in cell]
-    grouped = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?(?!\d)\D*")
-    has_points = any("." in cell for cell in cells)
-    if not all(map(grouped.fullmatch, commas)) or (separator == ";" and not has_points):
-        # With decimal commas, a point that is followed by a comma groups thousands.
-        return [cell.replace(".", "").replace(",", ".") if "," in cell else cell for cell in cells]
-    if any("." in cell for cell in commas):
-        return [cell.replace(",", "") for cell in cells]
+    points = [cell for cell in cells if "." in cell and "," not in cell]
+    if any(_COMMA_GROUPS.fullmatch(cell) and "." in cell for cell in commas):
+        return [cell.replace(",", "") if _COMMA_GROUPS.fullmatch(cell) else cell for cell in cells]
+    if not commas or (all(map(_COMMA_GROUPS.fullmatch, commas)) and (separator != ";" or points)):
+        return cells
+    for cell in filter(_POINT_GROUPS.fullmatch, points):
+        raise InputError(
+            f"{origin}: {cell} can be read two ways, as the file also has {quoted(commas[0])}. "
+            f"Write {cell.replace('.', ',')} or {cell.replace('.', '')}."
+        )
+    return [
+        (cell.replace(".", "") if _POINT_GROUPS.match(cell) else cell).replace(",", ".")
+        for cell in cells
+    ]
+
+
+def without_float_ids(cells: list[str]) -> list[str]:
+    """A data frame writes a column of whole numbers as 1.0, 2.0, …"""
+    if all(re.fullmatch(r"\d+[.,]0", cell) for cell in cells):
+        return [cell[:-2] for cell in cells]
     return cells

@@ -8,12 +8,13 @@ from collections.abc import Collection
 from topologies.attributes import LABELS, LATITUDES, LONGITUDES, MEASURES, WEIGHTS, DelayRules
 from topologies.draft import MOST_LINKS, MOST_NODES, Draft, attribute_name, quoted, some, tidy
 from topologies.errors import InputError
-from topologies.spreadsheet import Row, Sheet, find_sheet, with_decimal_points
+from topologies.spreadsheet import Row, Sheet, find_sheet, with_decimal_points, without_float_ids
 
 MOST_MATRIX_NODES = 700
 
 _ENDS = (("source", "target"), ("from", "to"), ("src", "dst"), ("source", "destination"))
 _IDS = ("id", "node", "switch")
+_NUMBER = re.compile(r"\d+([.,]\d*)?( ?[mu]?s)?")
 _NOT_MEASURED = re.compile(r"(?i)|[-–—?*x]|#?n/?a|nan|null|none|inf(inity)?|∞")
 
 
@@ -27,11 +28,11 @@ def _ends(header: Row) -> tuple[str, str] | None:
 
 
 def _records(
-    sheet: Sheet, origin: str, texts: Collection[str], most: int
+    sheet: Sheet, origin: str, texts: Collection[str], numbers: Collection[str], most: int
 ) -> list[tuple[int, dict[str, str]]]:
-    """Each row's line and cells by column. Columns not named in `texts` may hold numbers."""
+    """Each row's line, and its cells by column."""
     names, rows = _names(sheet.header), list(itertools.islice(sheet.rows, most + 1))
-    known = {*texts, *MEASURES, *LATITUDES, *LONGITUDES, *WEIGHTS}
+    known = {*texts, *numbers}
     for name, count in Counter(names).items():
         if count > 1 and name in known:
             raise InputError(
@@ -44,19 +45,21 @@ def _records(
                 f"{len(names)}. Write decimals with a point, and put quotation marks around a "
                 "name that contains the separator."
             )
-    records: list[tuple[int, dict[str, str]]] = [(row.line, {}) for row in rows]
-    for column, name in enumerate(names[:100]):
-        cells = [row.cell(column) for row in rows]
-        if name not in texts:
-            cells = with_decimal_points(cells, sheet.separator)
-        for (_, record), cell in zip(records, cells, strict=True):
-            if name and cell:
-                record[name] = cell
-    return records
+    records = [(row.line, dict(zip(names, row.cells, strict=False))) for row in rows]
+    for name in set(names) & set(texts):
+        column = without_float_ids([record.get(name, "") for _, record in records])
+        for (_, record), cell in zip(records, column, strict=True):
+            record[name] = cell
+    places = [(record, name) for _, record in records for name in record if name in numbers]
+    cells = with_decimal_points([record[name] for record, name in places], sheet.separator, origin)
+    for (record, name), cell in zip(places, cells, strict=True):
+        record[name] = cell
+    return [(line, {k: v for k, v in record.items() if k and v}) for line, record in records]
 
 
-def _read_links(sheet: Sheet, ends: tuple[str, str], draft: Draft) -> None:
-    records = _records(sheet, draft.origin, ends, MOST_LINKS)
+def _read_links(sheet: Sheet, ends: tuple[str, str], draft: Draft, rules: DelayRules) -> None:
+    numbers = MEASURES if rules.delay_from is None else [attribute_name(rules.delay_from)]
+    records = _records(sheet, draft.origin, ends, numbers, MOST_LINKS)
     draft.check_size(links=len(records))
     for line, record in records:
         source, target = record.pop(ends[0], None), record.pop(ends[1], None)
@@ -69,17 +72,31 @@ def _read_links(sheet: Sheet, ends: tuple[str, str], draft: Draft) -> None:
         draft.warn(f"These differ only in letter case, and are separate nodes: {some(alike)}.")
 
 
+def _margin(row: Row) -> int:
+    """The number of empty columns to the left of the table."""
+    return next(column for column, cell in enumerate(row.cells) if cell)
+
+
+def _lacks_corner(header: Row, first: Row) -> bool:
+    """R begins the header with the first node's name."""
+    return header.cells[0] == first.cells[0] and len(first.cells) == len(header.cells) + 1
+
+
 def _is_matrix_header(row: Row, following: Row) -> bool:
     """Node names across the top, one of which begins the next row."""
-    names = [cell.casefold() for cell in row.cells]
-    margin = next(column for column, cell in enumerate([*following.cells, "end"]) if cell)
-    values = following.cells[margin + 1 :]
+    if len(row.cells) < 2 or not following.cells:
+        return False
+    margin = _margin(following)
+    corner, names = row.cell(margin), [cell.casefold() for cell in row.cells[margin + 1 :]]
+    if _lacks_corner(row, following) or (attribute_name(corner) in MEASURES and len(names) > 1):
+        return True
+    # Among rows of numbers, or of links without a header, a row can begin with a cell from above.
+    is_number = [_NUMBER.fullmatch(cell) is not None for cell in (corner, *names)]
     return (
-        len(names) >= 2
-        and bool(following.cells)
-        and following.cells[margin].casefold() in names[margin:]
-        and (following.cells[margin].casefold() != names[margin] or len(values) == len(names))
-        and all(_NOT_MEASURED.fullmatch(cell) or re.search(r"\d", cell) for cell in values[:1])
+        following.cells[margin].casefold() in names
+        and not is_number[0]
+        and not (corner and is_number == [False, False, True])
+        and _margin(row) >= margin
     )
 
 
@@ -102,17 +119,17 @@ def _read_matrix(sheet: Sheet, draft: Draft, rules: DelayRules) -> None:
             "Give the network as a list of links, with the columns source,target,delay_ms."
         )
     rows = list(itertools.islice(sheet.rows, MOST_MATRIX_NODES + 1))
-    margin = next(column for column, cell in enumerate(rows[0].cells) if cell)
-    corner, *names = sheet.header.cells[margin:]
-    if corner.casefold() == rows[0].cells[margin].casefold() and len(rows) > len(names):
-        corner, names = "", [corner, *names]  # R leaves the corner out.
+    margin = _margin(rows[0]) if rows else 0
+    corner, *names = sheet.header.cells[margin:] or [""]
+    if rows and _lacks_corner(sheet.header, rows[0]):
+        corner, names = "", sheet.header.cells
     for name in names:
         draft.add_node(name, {}, sheet.header.line)
     draft.directed = draft.is_matrix = True
     measure = _matrix_measure(corner, draft, rules)
     spellings = {name.casefold(): name for name in names} | {name: name for name in names}
     cells = [row.cell(margin + 1 + column) for row in rows for column in range(len(names))]
-    values, seen = iter(with_decimal_points(cells, sheet.separator)), set()
+    values, seen = iter(with_decimal_points(cells, sheet.separator, draft.origin)), set()
     for row in rows:
         written = row.cell(margin)
         source = spellings.get(written) or spellings.get(written.casefold())
@@ -141,23 +158,16 @@ def _read_matrix(sheet: Sheet, draft: Draft, rules: DelayRules) -> None:
 def read_table(text: str, draft: Draft, rules: DelayRules) -> None:
     sheet = find_sheet(text, draft.origin, lambda row, _: _ends(row) is not None)
     if sheet and (ends := _ends(sheet.header)):
-        _read_links(sheet, ends, draft)
+        _read_links(sheet, ends, draft, rules)
         return
     sheet = find_sheet(text, draft.origin, _is_matrix_header)
-    # In a list of links without a header, too, a row can begin with a name from the one above.
-    if not sheet or _is_link_row(sheet.header):
+    if not sheet:
         raise draft.error(
             "this is not GML, GraphML or node-link JSON, and has no CSV header that is known. "
             "Begin a list of links with the row source,target,delay_ms. A matrix needs the nodes' "
-            "names across its first row and down its first column."
+            "names across its first row, and the same names down its first column."
         )
     _read_matrix(sheet, draft, rules)
-
-
-def _is_link_row(row: Row) -> bool:
-    if len(row.cells) != 3 or not row.cells[0] or attribute_name(row.cells[0]) in MEASURES:
-        return False
-    return re.match(r"[\d.]", row.cells[2]) is not None
 
 
 def _is_node_header(row: Row, _following: Row) -> bool:
@@ -181,7 +191,8 @@ def apply_node_table(text: str, origin: str, draft: Draft) -> None:
         label = next((attributes[name] for name in LABELS if name in attributes), identity)
         labelled.setdefault(tidy(label).casefold(), []).append(identity)
     seen = set()
-    for line, record in _records(sheet, origin, (*_IDS, *LABELS), MOST_NODES):
+    numbers = (*LATITUDES, *LONGITUDES, *WEIGHTS)
+    for line, record in _records(sheet, origin, (*_IDS, *LABELS), numbers, MOST_NODES):
         name = record.pop(key, "")
         matches = [name] if name in draft.nodes else labelled.get(name.casefold(), [])
         where = f"{origin}, line {line}: {quoted(name)}"

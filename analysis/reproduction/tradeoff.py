@@ -1,0 +1,201 @@
+"""Figures 1 to 4: the trade-off between the Sw-Ctr and Ctr-Ctr delays."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from analysis.drawing import BLUE, GREEN, ORANGE, RED
+from analysis.reproduction import charts
+from analysis.reproduction.charts import SIZES, largest, mean, median, proven, ratio
+from analysis.reproduction.claims import Claim, Study, about, above, below, printed
+from analysis.reproduction.inputs import HIGHWINDS, Inputs
+from placement import place
+from placement.archive import Archive
+from placement.paper.figures import all_placements
+from placement.results import Frontier
+from topologies import Topology
+
+
+@dataclass(frozen=True)
+class _Shape:
+    network: str
+    nodes: int
+    points: int
+    fraction: float
+    sw_ctr_reduction: float
+    ctr_ctr_reduction: float
+
+
+def _frontier(topology: Topology, count: int) -> Frontier:
+    return proven(place(topology, count, "pareto"), topology)
+
+
+def _shape(topology: Topology, frontier: Frontier) -> _Shape:
+    first, last, nodes = frontier.points[0], frontier.points[-1], len(topology.nodes)
+    return _Shape(
+        network=topology.name,
+        nodes=nodes,
+        points=len(frontier.points),
+        fraction=len(frontier.points) / math.comb(nodes, len(first.controllers)),
+        sw_ctr_reduction=ratio(last.sw_ctr_ms, first.sw_ctr_ms),
+        ctr_ctr_reduction=ratio(first.ctr_ctr_ms, last.ctr_ctr_ms),
+    )
+
+
+def highwinds(inputs: Inputs) -> Iterator[Study]:
+    topology, claims = inputs.named[HIGHWINDS], []
+    figure, panels = charts.panels(2)
+    frontiers = {count: _frontier(topology, count) for count in SIZES}
+    published = {3: ("816", "38", "0.46"), 4: ("3,060", "64", "0.21")}
+    for axes, (count, frontier) in zip(panels, frontiers.items(), strict=True):
+        every, shape = all_placements(topology, count), _shape(topology, frontier)
+        axes.plot(every.ctr_ctr_ms, every.sw_ctr_ms, ".", color="#BBBBBB", ms=2.5, label="All")
+        charts.plot_frontier(axes, frontier.points, BLUE, "o", "Frontier")
+        for name, point in (("P1", frontier.points[0]), ("P2", frontier.points[-1])):
+            at = point.ctr_ctr_ms, point.sw_ctr_ms
+            axes.annotate(name, at, (6, -3), textcoords="offset points", color=RED, weight="bold")
+        axes.set_title(f"Figure {count - 2}: {count} controllers")
+        axes.legend(loc="upper right")
+        rounded = Archive()
+        for sw_ctr_ms, ctr_ctr_ms in np.round([every.sw_ctr_ms, every.ctr_ctr_ms], 2).T.tolist():
+            rounded.add(sw_ctr_ms, ctr_ctr_ms, ())
+        placements, points, percent = published[count]
+        quotient = int(points) / int(placements.replace(",", ""))
+        claims += [
+            Claim(f"Placements, C = {count}", printed(placements), len(every.sites)),
+            Claim(
+                f"Frontier points, C = {count}",
+                printed(points),
+                shape.points,
+                f"Rounding to 0.01 ms leaves {len(rounded.sites)}.",
+            ),
+            Claim(
+                f"Share of placements on the frontier, C = {count}",
+                printed(percent, "%"),
+                shape.fraction,
+                f"The paper's own {points}/{placements} is {quotient:.2%}.",
+            ),
+        ]
+    shape = _shape(topology, frontiers[3])
+    beaten = (
+        any(
+            b.sw_ctr_ms <= a.sw_ctr_ms and b.ctr_ctr_ms <= a.ctr_ctr_ms for b in frontiers[4].points
+        )
+        for a in frontiers[3].points
+    )
+    claims += [
+        Claim("Sw-Ctr reduction, C = 3", printed("6.0"), shape.sw_ctr_reduction),
+        Claim("Ctr-Ctr reduction, C = 3", printed("34.8"), shape.ctr_ctr_reduction),
+        Claim(
+            "Frontier points of C = 3 that C = 4 beats on both delays",
+            above(50, "%").reading("lower delays"),
+            mean(beaten),
+        ),
+    ]
+    yield Study(
+        "1–2",
+        "Every placement in Highwinds",
+        "Each dot is a placement. P1 has the lowest Sw-Ctr delay and P2 the lowest Ctr-Ctr delay. "
+        "A reduction is the ratio of one delay between those two points.",
+        {"figures-1-2": figure},
+        claims,
+        {f"c{count}": [asdict(p) for p in each.points] for count, each in frontiers.items()},
+    )
+
+
+def _fractions(shapes: dict[int, list[_Shape]]) -> Study:
+    figure, (axes,) = charts.panels()
+    for (count, rows), style in zip(shapes.items(), ((BLUE, "o"), (ORANGE, "s")), strict=True):
+        nodes, percents = [row.nodes for row in rows], [100 * row.fraction for row in rows]
+        axes.plot(nodes, percents, style[1], color=style[0], ms=3, label=f"{count} controllers")
+    charts.logarithmic(axes)
+    axes.set(xlabel="Nodes in the network", ylabel="Placements on the frontier (%)")
+    axes.legend()
+    three, four = shapes.values()
+    both = [*three, *four]
+    claims = [
+        Claim("Networks", printed("114"), len(three), "The paper does not list its networks."),
+        Claim(
+            "Networks whose share falls from C = 3 to C = 4",
+            above(50, "%").reading("it falls"),
+            mean(b.fraction < a.fraction for a, b in zip(three, four, strict=True)),
+        ),
+        Claim(
+            "Median share in the smallest quarter of the networks, C = 3",
+            about(10, "%"),
+            median(row.fraction for row in three[: 1 + len(three) // 4]),
+        ),
+        *(
+            Claim(
+                f"Networks with a share under 1%, C = {count}",
+                above(50, "%").reading("most"),
+                mean(row.fraction < 0.01 for row in rows),
+            )
+            for count, rows in shapes.items()
+        ),
+        Claim("Lowest share of any network", below(0.1, "%"), min(row.fraction for row in both)),
+    ]
+    return Study(
+        "3",
+        "How few placements are on the frontier",
+        "The number of distinct frontier points over the number of placements. Every frontier is "
+        "proven complete.",
+        {"figure-3": figure},
+        claims,
+        {f"c{count}": [asdict(row) for row in rows] for count, rows in shapes.items()},
+    )
+
+
+def _reductions(shapes: dict[int, list[_Shape]]) -> Study:
+    figure, (axes,) = charts.panels()
+    three, four = shapes.values()
+    order = np.argsort([-row.ctr_ctr_reduction for row in three], kind="stable")
+    for label, colour, marker, values in (
+        ("Ctr-Ctr, 3 controllers", RED, "o", [row.ctr_ctr_reduction for row in three]),
+        ("Ctr-Ctr, 4 controllers", ORANGE, "s", [row.ctr_ctr_reduction for row in four]),
+        ("Sw-Ctr, 3 controllers", BLUE, "^", [row.sw_ctr_reduction for row in three]),
+        ("Sw-Ctr, 4 controllers", GREEN, "v", [row.sw_ctr_reduction for row in four]),
+    ):
+        axes.plot(np.array(values)[order], marker, color=colour, ms=2.5, label=label)
+    charts.logarithmic(axes)
+    axes.set(xlabel="Networks, by falling Ctr-Ctr reduction", ylabel="Reduction (times)")
+    figure.legend(ncols=4, loc="outside upper center")
+    gaps = [row.ctr_ctr_reduction / row.sw_ctr_reduction for row in (*three, *four)]
+    claims = [
+        Claim(
+            "Sw-Ctr reduction of C = 4 over that of C = 3, median",
+            about(1).reading("similar"),
+            median(
+                b.sw_ctr_reduction / a.sw_ctr_reduction for a, b in zip(three, four, strict=True)
+            ),
+        ),
+        Claim(
+            "Ctr-Ctr reduction over Sw-Ctr reduction, median",
+            above(2).reading("much higher"),
+            median(gaps),
+        ),
+        Claim(
+            "Orders of magnitude between the two reductions, at most",
+            printed("3"),
+            math.log10(largest(gaps)),
+        ),
+    ]
+    return Study(
+        "4",
+        "What moving along the frontier gains and costs",
+        f"The reductions between P1 and P2. In {sum(map(math.isnan, gaps))} of {len(gaps)} cases "
+        "the lowest delay is zero, as several nodes share one place, so there is no ratio.",
+        {"figure-4": figure},
+        claims,
+    )
+
+
+def survey(inputs: Inputs) -> Iterator[Study]:
+    shapes = {
+        count: [_shape(topology, _frontier(topology, count)) for topology in inputs.surveyed()]
+        for count in SIZES
+    }
+    yield _fractions(shapes)
+    yield _reductions(shapes)

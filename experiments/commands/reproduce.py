@@ -1,0 +1,53 @@
+"""quorumlab reproduce: the paper's placement figures and claims, in one report."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from analysis.reproduction import report
+from analysis.reproduction.claims import Study
+from analysis.reproduction.inputs import FULL, QUICK, gather
+from experiments import results_folder, terminal
+from topologies.errors import InputError
+
+_PARENT = results_folder.RESULTS / "reproduce"
+
+
+def _check_writable(folder: Path) -> None:
+    """The directory is made last, so that an interrupted run leaves nothing. So look ahead."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"{existing} is not a folder that you can write in. Choose another --out.")
+
+
+def _show(studies: Sequence[Study]) -> None:
+    rows = [
+        [study.figure, claim.subject, claim.paper.text, claim.verdict, claim.ours_text]
+        for study in studies
+        for claim in study.claims
+    ]
+    terminal.out.print(
+        terminal.table(["Figure", "Claim", "Paper", "Verdict", "Ours"], rows, left=4)
+    )
+    terminal.say(report.summary(studies), "bold")
+
+
+def reproduce(zoo: Path | None, out: Path | None, seed: str, quick: bool, as_json: bool) -> None:
+    if not re.fullmatch("[0-9]{1,18}", seed.strip()):
+        raise InputError(f"--seed is {seed!r}. Give a whole number, 0 or more.")
+    if out is not None:
+        results_folder.check_unused(out)
+    _check_writable(out or _PARENT)
+    inputs = gather(zoo, QUICK if quick else FULL, int(seed))
+    for warning in inputs.warnings:
+        terminal.warn(warning)
+    studies = report.run_studies(inputs, terminal.note)
+    if out is not None:
+        results_folder.check_unused(out)
+    path = report.write_report(inputs, studies, results_folder.create_in(out, _PARENT))
+    if as_json:
+        terminal.print_json(report.document(inputs, studies) | {"report": str(path)})
+    else:
+        _show(studies)
+        terminal.say(f"Report: {path}")
