@@ -14,6 +14,7 @@ from placement.results import Stop
 
 Answer = TypeVar("Answer")
 _POLL_S = 0.01
+_PAUSE_NOTICE_S = 1.5
 _REMINDER_S = 5.0
 
 
@@ -29,10 +30,11 @@ class Budget:
         # An array, because compiled code reads it too.
         self.flag = np.zeros(1, dtype=np.int64)
         self.stopped: Stop | None = None
-        self.note = progress or (lambda _: None)
+        self._progress = progress
+        self._said: set[str] = set()
         self._limit_s = limit_s
         self._started = time.monotonic()
-        self._is_paused = False
+        self._pause: tuple[float, str] | None = None
 
     @property
     def spent(self) -> bool:
@@ -47,14 +49,15 @@ class Budget:
         self.flag[0] = 1
 
     @contextmanager
-    def paused(self) -> Iterator[None]:
+    def paused(self, reason: str) -> Iterator[None]:
         """Stop the clock, so that a first run, which compiles, searches as long as any other."""
-        self._is_paused, since = True, time.monotonic()
+        since = time.monotonic()
+        self._pause = since, reason
         try:
             yield
         finally:
             self._started += time.monotonic() - since
-            self._is_paused = False
+            self._pause = None
 
     def run(self, search: Callable[[], Answer]) -> Answer:
         """A first Ctrl-C asks the search to finish. A second does not wait for it."""
@@ -77,13 +80,19 @@ class Budget:
         return answer.result()
 
     def _watch(self, answer: "Future[Answer]") -> None:
-        reminded = False
         while not wait([answer], _POLL_S).done:
-            if self._is_paused or self.spent:
+            if pause := self._pause:
+                if time.monotonic() - pause[0] > _PAUSE_NOTICE_S:
+                    self._say_once(pause[1])
+            elif self.spent:
                 continue
-            if not self.left_s:
+            elif not self.left_s:
                 self.stop("time limit")
-            elif not reminded and time.monotonic() - self._started > _REMINDER_S:
-                reminded = True
+            elif time.monotonic() - self._started > _REMINDER_S:
                 limit = f", for up to {self._limit_s:g} s" if self._limit_s < math.inf else ""
-                self.note(f"Still searching{limit}. Ctrl-C gives the best so far.")
+                self._say_once(f"Still searching{limit}. Ctrl-C gives the best so far.")
+
+    def _say_once(self, text: str) -> None:
+        if self._progress and text not in self._said:
+            self._said.add(text)
+            self._progress(text)

@@ -1,5 +1,6 @@
 """Runs the method that was named, or the best one, and says what it proved."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -20,6 +21,10 @@ ALGORITHMS = {
     "sdo": _FOR_ONE_TIME,
 }
 SAMPLERS = ("rnd-place", "evo-place", "best-reactivity", "random")
+SMALL_WORK = 300_000_000
+# The numbers of placements up to which `auto` tries to prove a frontier.
+_REACH, _REACH_WITH_CAP = 300_000_000_000, 1_000_000_000
+_ROUNDS, _ROUNDS_BEFORE_PROOF = 200, 3
 # HiGHS keeps to its constraints only this closely.
 _PROGRAM_TOLERANCE = 1e-7
 
@@ -63,9 +68,41 @@ def find_frontier(problem: Problem, settings: Settings, budget: Budget) -> Front
         placements = sampling.random_placements(problem, settings.iterations, settings.seed, budget)
         archive, seen = sampling.sample_frontier(problem, placements, algorithm == "evo-place")
         return _frontier(problem, archive, algorithm, budget, exact=False, analysed=seen)
-    archive, seen = enumerate_frontier(problem, budget)
-    exact = seen == problem.placements
-    return _frontier(problem, archive, "exa-place", budget, exact=exact, analysed=seen)
+    # With two sites to choose, a tree has nothing to prune.
+    is_small = _is_small(problem, leaders=1) or problem.to_choose < 3
+    if algorithm == "exa-place" or (is_small and algorithm != "local-search"):
+        archive, seen = enumerate_frontier(problem, budget)
+        exact = seen == problem.placements
+        return _frontier(problem, archive, "exa-place", budget, exact=exact, analysed=seen)
+    return _search_frontier(problem, settings, budget)
+
+
+def _is_small(problem: Problem, leaders: int) -> bool:
+    """Whether enumeration ends sooner than numba loads."""
+    each = problem.size * problem.count
+    if problem.cap is not None:
+        each += 100 * problem.size**2 + 100_000
+    return problem.placements == 1 or problem.placements * each * leaders <= SMALL_WORK
+
+
+def _search_frontier(problem: Problem, settings: Settings, budget: Budget) -> Frontier:
+    from placement.fast.frontier import prove_frontier
+    from placement.fast.local_search import LocalSearch
+
+    search = LocalSearch(problem, settings.seed, budget)
+    reach = _REACH if problem.cap is None else _REACH_WITH_CAP
+    if settings.algorithm == "exact" or (
+        settings.algorithm == "auto" and problem.placements <= reach
+    ):
+        search.run(_ROUNDS_BEFORE_PROOF)
+        archive, whole = prove_frontier(problem, search, settings.threads, budget)
+        return _frontier(problem, archive, "branch-and-bound", budget, exact=whole)
+    bound_ms = search.start_from_lowest_sw_ctr()
+    search.run(settings.iterations or (None if settings.use_all_time else _ROUNDS))
+    archive = search.archive()
+    return _frontier(
+        problem, archive, "local-search", budget, exact=False, bound_sw_ctr_ms=bound_ms
+    )
 
 
 @dataclass(frozen=True)
@@ -107,7 +144,7 @@ def _by_program(goal: _Goal) -> Optimum:
     if goal.objective == "mdo":
         bound_ms = solution.bound_ms
         if solution.program_ms - bound_ms <= _PROGRAM_TOLERANCE * solution.program_ms:
-            bound_ms = float("inf")
+            bound_ms = math.inf
         optimum = goal.optimum("ilp", solution.sites, bound_ms)
     else:
         # Equation 10 is not Property 2, so its bound says nothing about the reaction time.
@@ -130,5 +167,18 @@ def find_optimum(
         best = sampling.sample_optimum(judge, placements, algorithm == "best-reactivity")
         optimum = goal.optimum(algorithm, best.sites, 0)
         return replace(optimum, placements_analysed=best.analysed, history=tuple(best.history))
-    sites, whole = enumerate_optimum(judge, budget)
-    return goal.optimum("exa-place", sites, float("inf") if whole else 0)
+    problem = judge.problem
+    if algorithm == "exa-place" or _is_small(
+        problem, 4 * problem.count if judge.needs_leader else 1
+    ):
+        sites, whole = enumerate_optimum(judge, budget)
+        return goal.optimum("exa-place", sites, math.inf if whole else 0)
+    if judge.needs_leader:
+        from placement.fast.sdo import SdoSearch
+
+        return goal.optimum("leader-search", *SdoSearch(judge, budget).lowest())
+    from placement.fast.mdo import SwCtrSearch
+
+    outcome = SwCtrSearch(problem, budget).lowest()
+    bound_ms = math.inf if outcome.is_whole else 2 * judge.trips.switch * outcome.bound
+    return goal.optimum("lagrangian", outcome.sites, bound_ms)

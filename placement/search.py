@@ -109,13 +109,14 @@ def _settings(objective: str, options: Options) -> Settings:
             f"{suggest(algorithm, ALGORITHMS[objective])}"
         )
     iterations, threads = options.get("iterations"), options.get("threads")
+    has_limit = options.get("time_limit_s") not in (None, math.inf)
     if iterations is not None:
         iterations = whole_number(iterations, "The number of iterations", 1)
         if algorithm not in (*SAMPLERS, "local-search"):
             raise InputError(
                 f"The algorithm {algorithm} takes no number of iterations. Give a time limit."
             )
-    elif algorithm in SAMPLERS and options.get("time_limit_s") is None:
+    elif algorithm in SAMPLERS and not has_limit:
         iterations = DEFAULT_ITERATIONS
     if threads is not None:
         threads = whole_number(threads, "The number of threads", 1)
@@ -124,7 +125,7 @@ def _settings(objective: str, options: Options) -> Settings:
         seed=whole_number(options.get("seed", 0), "The seed", 0),
         iterations=iterations,
         threads=threads or _processors(),
-        use_all_time=options.get("time_limit_s") is not None,
+        use_all_time=has_limit,
     )
 
 

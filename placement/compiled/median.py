@@ -1,0 +1,124 @@
+"""The p-median problem with side conditions, to which every reaction time reduces."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.compiled.jit import FAR, helper, kernel
+from placement.compiled.rows import price_swaps
+from placement.compiled.seating import Seating, seat
+from placement.problem import TOLERANCE_MS, Floats, Indices, Mask
+
+FREE, OPEN, CLOSED = range(3)
+
+
+class Median(NamedTuple):
+    """Open `count` sites, `inner_count` or more of them `inner`, at the least cost to switches."""
+
+    count: int
+    by_site: Floats
+    by_switch: Floats
+    # With `by_liking`, switches take the site that is lowest here, whatever it costs them.
+    liking: Floats
+    by_liking: bool
+    weights: Floats
+    states: Indices
+    inner: Mask
+    inner_count: int
+    # Every total is a multiple of this, unless it is 0.
+    unit: float
+
+
+class Best(NamedTuple):
+    """`cost[0]` starts as a cut-off, and `sites[0]` as -1 until something beats that."""
+
+    cost: Floats
+    sites: Indices
+
+
+@helper
+def worth_finding(median: Median, best: Best) -> float:
+    """A solution is better only if it costs less than this."""
+    limit: float = best.cost[0] - max(TOLERANCE_MS / 4, 1e-13 * abs(best.cost[0]))
+    if median.unit and limit < FAR / 2:
+        return min(limit, float(np.ceil(limit / median.unit) - 0.999) * median.unit)
+    return limit
+
+
+@helper
+def serve(median: Median, sites: Indices, count: int, liked: Floats, paid: Floats) -> float:
+    """Each switch's liking for its master among the first `count` sites, and its cost. No cap."""
+    by_site, liking, total = median.by_site, median.liking, 0.0
+    for switch in range(len(paid)):
+        liked[switch] = paid[switch] = FAR
+    for slot in range(count):
+        site = sites[slot]
+        if median.by_liking:
+            for switch in range(len(paid)):
+                like, cost = liking[site, switch], by_site[site, switch]
+                kept = paid[switch] if like >= liked[switch] else FAR
+                paid[switch] = min(kept, cost if like <= liked[switch] else FAR)
+                liked[switch] = min(liked[switch], like)
+        else:
+            for switch in range(len(paid)):
+                paid[switch] = min(paid[switch], by_site[site, switch])
+    for switch in range(len(paid)):
+        total += paid[switch]
+    return total
+
+
+@helper
+def total_cost(median: Median, sites: Indices, limit: float, seating: Seating) -> float:
+    """The true cost of a placement, or a lower bound on it that is at least `limit`."""
+    if not seating.cap:
+        return serve(median, sites, median.count, seating.spare, seating.paid)
+    total = seat(median.by_site, sites, limit, seating)
+    if median.by_liking and total < limit:
+        seat(median.liking, sites, FAR, seating)
+        total = 0.0
+        for switch in range(len(seating.masters)):
+            total += median.by_site[sites[seating.masters[switch]], switch]
+    return total
+
+
+@helper
+def offer(median: Median, sites: Indices, best: Best, seating: Seating) -> None:
+    limit = worth_finding(median, best)
+    cost = total_cost(median, sites, limit, seating)
+    if cost < limit:
+        best.cost[0] = cost
+        for slot in range(median.count):
+            best.sites[slot] = sites[slot]
+
+
+@kernel
+def polish(median: Median, sites: Indices, best: Best, seating: Seating, stop: Indices) -> None:
+    """Make the best swap while there is one, and offer the result."""
+    size, inner = len(median.states), median.inner
+    totals, cost = np.empty((median.count + 1, size)), total_cost(median, sites, FAR, seating)
+    while not stop[0]:
+        price_swaps(median.by_switch, sites, totals)
+        spare_inner = -median.inner_count
+        for member in sites:
+            spare_inner += inner[member]
+            for slot in range(median.count):
+                totals[slot, member] = FAR
+        best_slot = best_site = -1
+        for slot in range(median.count):
+            leaving = sites[slot]
+            for site in range(size if median.states[leaving] == FREE else 0):
+                new_cost, limit = totals[slot, site], cost * (1 - 1e-12)
+                if new_cost >= limit or median.states[site] != FREE or stop[0]:
+                    continue
+                if inner[leaving] and not inner[site] and not spare_inner:
+                    continue
+                if seating.cap or median.by_liking:
+                    sites[slot] = site
+                    new_cost = total_cost(median, sites, limit, seating)
+                    sites[slot] = leaving
+                if new_cost < limit:
+                    cost, best_slot, best_site = new_cost, slot, site
+        if best_slot < 0:
+            break
+        sites[best_slot] = best_site
+    offer(median, sites, best, seating)

@@ -1,0 +1,107 @@
+"""Branch and bound for the p-median problem: depth first, opening or closing one site at a time."""
+
+import numpy as np
+
+from placement.compiled.jit import FAR, helper, kernel
+from placement.compiled.median import (
+    CLOSED,
+    OPEN,
+    Best,
+    Median,
+    offer,
+    polish,
+    serve,
+    worth_finding,
+)
+from placement.compiled.relaxation import Relaxation, relax, take_stock
+from placement.compiled.seating import Seating
+from placement.problem import Floats, Indices
+
+
+@helper
+def _try_last_sites(
+    median: Median, node: Relaxation, free: int, any_site: bool, best: Best, seating: Seating
+) -> None:
+    """With one site to go, trying each is cheaper than a bound."""
+    by_site, liking, paid, liked = median.by_site, median.liking, node.ceilings, node.slopes
+    serve(median, node.sites, median.count - 1, liked, paid)
+    for position in range(free):
+        site, total = node.free[position], 0.0
+        if not (any_site or median.inner[site]):
+            continue
+        if not median.by_liking:
+            for switch in range(len(paid)):
+                total += min(paid[switch], by_site[site, switch])
+        elif not seating.cap:
+            for switch in range(len(paid)):
+                like, cost = liking[site, switch], by_site[site, switch]
+                kept = paid[switch] if like >= liked[switch] else FAR
+                total += min(kept, cost if like <= liked[switch] else FAR)
+        if total < worth_finding(median, best):
+            node.sites[median.count - 1] = site
+            offer(median, node.sites, best, seating)
+
+
+@helper
+def _branching_site(median: Median, node: Relaxation, free: int, needs_inner: bool) -> int:
+    """The site that the relaxation is least sure of. Inner ones come first, as they are few."""
+    site, lowest = -1, FAR
+    for position in range(free):
+        other = node.free[position]
+        doubt = abs(node.shares[other] - 0.55) + (needs_inner and not median.inner[other])
+        if doubt < lowest:
+            site, lowest = other, doubt
+    return site
+
+
+@kernel
+def search(
+    median: Median,
+    root_bids: Floats,
+    most_nodes: int,
+    patience: int,
+    node: Relaxation,
+    best: Best,
+    seating: Seating,
+    stop: Indices,
+) -> float:
+    """Improve `best`, and return a bound on all that was left unexplored: FAR if nothing was."""
+    size, switches = len(median.states), len(root_bids)
+    states, bids = np.empty((size + 1, size), np.int64), np.empty((size + 1, switches))
+    bounds, top, nodes = np.empty(size + 1), 0, 0
+    bounds[0] = 0.0
+    for site in range(size):
+        states[0, site] = median.states[site]
+    for switch in range(switches):
+        bids[0, switch] = root_bids[switch]
+    while top >= 0 and nodes < most_nodes and not (nodes and stop[0]):
+        nodes += 1
+        if take_stock(median, states[top], node)[0] < median.count - 1:
+            tries = patience if nodes == 1 else 8 + patience // 4
+            bound = relax(median, states[top], bids[top], tries, node, best, seating, stop)
+            bounds[top] = max(bounds[top], bound)
+            # Often at first, and then ever more rarely.
+            if bounds[top] < worth_finding(median, best) and int(nodes**0.5) ** 2 == nodes:
+                polish(median, node.sites, best, seating, stop)
+        if nodes == 1:
+            for switch in range(switches):
+                root_bids[switch] = bids[0, switch]
+        opened, free, outer_left = take_stock(median, states[top], node)
+        if outer_left < 0 or bounds[top] >= worth_finding(median, best):
+            top -= 1
+        elif opened == median.count:
+            offer(median, node.sites, best, seating)
+            top -= 1
+        elif opened == median.count - 1:
+            _try_last_sites(median, node, free, outer_left > 0, best, seating)
+            top -= 1
+        else:
+            chosen = _branching_site(median, node, free, opened + outer_left < median.count)
+            for site in range(size):
+                states[top + 1, site] = states[top, site]
+            for switch in range(switches):
+                bids[top + 1, switch] = bids[top, switch]
+            states[top, chosen], states[top + 1, chosen] = CLOSED, OPEN
+            bounds[top + 1] = bounds[top]
+            top += 1
+    return float(bounds[0]) if top >= 0 else FAR

@@ -1,0 +1,234 @@
+"""The Lagrangian bound of the p-median problem, raised by the volume algorithm.
+
+Each switch bids for a master. A site's value is the sum by which bids exceed its costs, and the
+bids less the values of the most valuable sites are a lower bound, whatever the bids are.
+
+F. Barahona, R. Anbil, "The volume algorithm: producing primal solutions with a subgradient
+method", Mathematical Programming 87 (2000). Plain subgradient steps stall on lines and rings.
+"""
+
+from typing import NamedTuple
+
+from placement.compiled.jit import FAR, helper
+from placement.compiled.median import CLOSED, FREE, OPEN, Best, Median, offer, serve, worth_finding
+from placement.compiled.rows import best_savings, sort_by
+from placement.compiled.seating import Seating
+from placement.problem import Floats, Indices
+
+# The most that one step's slopes count in the running direction.
+_BLEND = 0.3
+
+
+class Relaxation(NamedTuple):
+    """Working space for one node of the tree."""
+
+    # The open sites, and then the free sites that the relaxation chose.
+    sites: Indices
+    free: Indices
+    # By site: minus its value, its least saving within a cap, if it is chosen, and how often.
+    losses: Floats
+    least: Floats
+    chosen: Indices
+    shares: Floats
+    # The costs, less the pairs that a nearer open site rules out.
+    usable: Floats
+    # By switch: the cost of its master among the open sites, which no bid need exceed.
+    ceilings: Floats
+    bids: Floats
+    slopes: Floats
+    direction: Floats
+
+
+@helper
+def take_stock(median: Median, states: Indices, node: Relaxation) -> tuple[int, int, int]:
+    """How many sites are open and free, and how many more may be outer; -1 if there is no way."""
+    opened = free = inner_free = 0
+    inner_missing = median.inner_count
+    for site in range(len(states)):
+        if states[site] == OPEN:
+            if opened == median.count:
+                return opened, free, -1
+            node.sites[opened] = site
+            opened += 1
+            inner_missing -= median.inner[site]
+        elif states[site] == FREE:
+            node.free[free] = site
+            free += 1
+            inner_free += median.inner[site]
+    if opened + free < median.count or inner_free < inner_missing:
+        return opened, free, -1
+    return opened, free, median.count - opened - max(0, inner_missing)
+
+
+@helper
+def _costs(median: Median, node: Relaxation, opened: int, free: int, seating: Seating) -> Floats:
+    # A cap can send a switch past any open site, so then none of them rules anything out.
+    serve(median, node.sites, 0 if seating.cap else opened, seating.spare, node.ceilings)
+    if seating.cap or not median.by_liking:
+        return median.by_site
+    usable, liked, by_site, liking = node.usable, seating.spare, median.by_site, median.liking
+    for position in range(free):
+        site = node.free[position]
+        for switch in range(len(liked)):
+            cost = by_site[site, switch]
+            usable[site, switch] = cost if liking[site, switch] <= liked[switch] else FAR
+    return usable
+
+
+@helper
+def _value(costs: Floats, site: int, bids: Floats) -> float:
+    total = 0.0
+    for switch in range(len(bids)):
+        total += max(0.0, bids[switch] - costs[site, switch])
+    return total
+
+
+@helper
+def _bound(
+    median: Median, costs: Floats, node: Relaxation, stock: tuple[int, int, int], seating: Seating
+) -> float:
+    """The bound that `node.bids` give. Fills `node.sites` with the choice behind it."""
+    taken, free, outer_left = stock
+    bids, losses, listed, bound = node.bids, node.losses, node.free, 0.0
+    for switch in range(len(bids)):
+        bound += bids[switch]
+    for position in range(-taken if seating.cap else 0, free):
+        site = listed[position] if position >= 0 else node.sites[-1 - position]
+        if seating.cap:
+            value, node.least[site] = best_savings(bids, costs, site, seating.cap, seating.spare)
+        else:
+            value = _value(costs, site, bids)
+        losses[site] = -value
+        bound -= value if position < 0 else 0.0
+    sort_by(losses, listed, free)
+    for position in range(free):
+        site = listed[position]
+        node.chosen[site] = taken < median.count and (median.inner[site] or outer_left > 0)
+        if node.chosen[site]:
+            node.sites[taken] = site
+            taken += 1
+            outer_left -= not median.inner[site]
+            bound += losses[site]
+    return bound
+
+
+@helper
+def _fix_sites(
+    median: Median, states: Indices, node: Relaxation, stock: tuple[int, int, int], slack: float
+) -> bool:
+    """Settle each site whose other state would raise the bound by `slack`. True if any was."""
+    _, free, outer_left = stock
+    worst_in = worst_outer_in = -FAR
+    best_out = best_inner_out = FAR
+    for position in range(free):
+        site = node.free[position]
+        loss, inner = node.losses[site], median.inner[site]
+        if node.chosen[site]:
+            worst_in, worst_outer_in = loss, worst_outer_in if inner else loss
+            outer_left -= not inner
+        else:
+            best_out = min(best_out, loss)
+            best_inner_out = min(best_inner_out, loss if inner else FAR)
+    changed = False
+    for position in range(free):
+        site = node.free[position]
+        loss, inner = node.losses[site], median.inner[site]
+        # With no room for another outer site, one can enter only in place of another.
+        if node.chosen[site]:
+            rise = (best_inner_out if inner and not outer_left else best_out) - loss
+        else:
+            rise = loss - (worst_in if inner or outer_left else worst_outer_in)
+        if rise >= slack:
+            states[site], changed = OPEN if node.chosen[site] else CLOSED, True
+    return changed
+
+
+@helper
+def _find_slopes(median: Median, costs: Floats, node: Relaxation, first: int) -> float:
+    """Unserved switches should bid more, and the doubly served less. Returns the squared length."""
+    bids, slopes, length = node.bids, node.slopes, 0.0
+    for switch in range(len(bids)):
+        slopes[switch] = 1.0
+    for slot in range(first, median.count):
+        site = node.sites[slot]
+        least = max(node.least[site], 1e-300)
+        for switch in range(len(bids)):
+            slopes[switch] -= bids[switch] - costs[site, switch] >= least
+    for switch in range(len(bids)):
+        slopes[switch] = min(slopes[switch], bids[switch] < node.ceilings[switch])
+        length += median.weights[switch] * slopes[switch] ** 2
+    return length
+
+
+@helper
+def _turn(
+    weights: Floats, node: Relaxation, free: int, slope: float, is_first: bool
+) -> tuple[float, bool]:
+    """Blend the slopes into the direction. Returns its squared length, and whether they agreed."""
+    slopes, direction = node.slopes, node.direction
+    old = shared = length = 0.0
+    for switch in range(len(slopes)):
+        old += weights[switch] * direction[switch] ** 2
+        shared += weights[switch] * direction[switch] * slopes[switch]
+    shortest = (old - shared) / max(old - 2 * shared + slope, 1e-30)
+    blend = 1.0 if is_first else min(_BLEND, max(_BLEND / 10, shortest))
+    for switch in range(len(slopes)):
+        direction[switch] = blend * slopes[switch] + (1 - blend) * direction[switch]
+        length += weights[switch] * direction[switch] ** 2
+    for position in range(free):
+        site = node.free[position]
+        node.shares[site] = blend * node.chosen[site] + (1 - blend) * node.shares[site]
+    return length, shared >= 0
+
+
+@helper
+def relax(
+    median: Median,
+    states: Indices,
+    bids: Floats,
+    patience: int,
+    node: Relaxation,
+    best: Best,
+    seating: Seating,
+    stop: Indices,
+) -> float:
+    """A bound on the solutions worth finding. Improves `bids`, and settles some of `states`.
+
+    It gives up after `patience` steps that together close little of the gap.
+    """
+    stock, costs, is_stale = (0, 0, 0), median.by_site, True
+    bound = earlier = -FAR
+    pace, stride, idle = 0.5, 0.0, 0
+    for step in range(40 * patience):
+        if is_stale:
+            stock = take_stock(median, states, node)
+            if stock[2] < 0:
+                return FAR
+            costs = _costs(median, node, stock[0], stock[1], seating)
+        for switch in range(len(bids)):
+            bid = bids[switch] + stride * median.weights[switch] * node.direction[switch]
+            node.bids[switch] = min(bid, node.ceilings[switch])
+        value = _bound(median, costs, node, stock, seating)
+        if not seating.cap or step % patience == 0:
+            offer(median, node.sites, best, seating)
+        slope = _find_slopes(median, costs, node, 0 if seating.cap else stock[0])
+        length, agreed = _turn(median.weights, node, stock[1], slope, step == 0)
+        if value > bound:
+            bound, idle, pace = value, 0, min(2.0, 1.3 * pace) if agreed else pace
+            for switch in range(len(bids)):
+                bids[switch] = node.bids[switch]
+        else:
+            idle += 1
+            pace *= 0.66 if idle % 4 == 0 else 1.0
+        limit = worth_finding(median, best)
+        if bound >= limit or stock[0] >= median.count - 1 or stop[0]:
+            break
+        is_stale = _fix_sites(median, states, node, stock, limit - value)
+        if step % patience == 0:
+            if bound - earlier < 0.1 * (limit - bound):
+                break
+            earlier = bound
+        if min(slope, length) < 1e-30 and not is_stale:
+            break
+        stride = pace * (best.cost[0] - bound) / max(length, 1e-6 * slope, 1e-30)
+    return bound

@@ -1,0 +1,116 @@
+"""The cheapest masters under a cap, by successive shortest paths between the controllers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.compiled.jit import FAR, helper
+from placement.compiled.rows import best_savings
+from placement.problem import Floats, Indices
+
+
+class Seating(NamedTuple):
+    """Working space. `masters` holds slots of the placement, and `prices` what a seat is worth."""
+
+    cap: int
+    masters: Indices
+    prices: Floats
+    paid: Floats
+    spare: Floats
+    loads: Indices
+    distances: Floats
+    movers: Indices
+    settled: Indices
+
+
+def new_seating(switches: int, count: int, cap: int | None) -> Seating:
+    """Compiled code reads a cap of 0 as none."""
+    return Seating(
+        cap=cap or 0,
+        masters=np.zeros(switches, np.int64),
+        prices=np.zeros(count),
+        paid=np.zeros(switches),
+        spare=np.zeros(switches),
+        loads=np.zeros(count, np.int64),
+        distances=np.zeros(count),
+        movers=np.zeros(count, np.int64),
+        settled=np.zeros(count, np.int64),
+    )
+
+
+@helper
+def priced_bound(costs: Floats, sites: Indices, fresh: int, prices: Floats, work: Seating) -> float:
+    """A lower bound from the prices of a placement that differed at the slot `fresh`.
+
+    Any prices give a valid bound. Those of a similar placement give a close one, at little cost.
+    """
+    paid, total = work.paid, 0.0
+    for switch in range(len(paid)):
+        paid[switch] = FAR
+    for slot in range(len(sites)):
+        if slot != fresh:
+            site, price = sites[slot], prices[slot]
+            total -= work.cap * price
+            for switch in range(len(paid)):
+                paid[switch] = min(paid[switch], costs[site, switch] + price)
+    for switch in range(len(paid)):
+        total += paid[switch]
+    return total - best_savings(paid, costs, sites[fresh], work.cap, work.spare)[0]
+
+
+@helper
+def _relieve(costs: Floats, sites: Indices, crowded: int, work: Seating) -> None:
+    """Dijkstra's search for the cheapest chain of moves that ends at an empty seat."""
+    masters, prices, distances = work.masters, work.prices, work.distances
+    movers, settled, count = work.movers, work.settled, len(sites)
+    for slot in range(count):
+        distances[slot], settled[slot] = FAR, 0
+    here = crowded
+    distances[here] = 0.0
+    while work.loads[here] >= work.cap:
+        settled[here] = 1
+        for switch in range(len(masters)):
+            if masters[switch] == here:
+                leaving = distances[here] - costs[sites[here], switch] - prices[here]
+                for slot in range(count):
+                    distance = leaving + costs[sites[slot], switch] + prices[slot]
+                    if distance < distances[slot] and not settled[slot]:
+                        distances[slot], movers[slot] = distance, switch
+        for slot in range(count):
+            if not settled[slot] and (settled[here] or distances[slot] < distances[here]):
+                here = slot
+    for slot in range(count):
+        if settled[slot]:
+            prices[slot] += max(0.0, distances[here] - distances[slot])
+    work.loads[here] += 1
+    work.loads[crowded] -= 1
+    while here != crowded:
+        switch = movers[here]
+        masters[switch], here = here, masters[switch]
+
+
+@helper
+def seat(costs: Floats, sites: Indices, limit: float, work: Seating) -> float:
+    """The lowest total cost or, as soon as that must reach `limit`, a bound which shows it."""
+    masters, prices, loads, paid = work.masters, work.prices, work.loads, work.paid
+    for switch in range(len(masters)):
+        paid[switch] = FAR
+    for slot in range(len(sites)):
+        prices[slot], loads[slot], site = 0.0, 0, sites[slot]
+        for switch in range(len(masters)):
+            masters[switch] = slot if costs[site, switch] < paid[switch] else masters[switch]
+            paid[switch] = min(paid[switch], costs[site, switch])
+    total = 0.0
+    for switch in range(len(masters)):
+        loads[masters[switch]] += 1
+        total += paid[switch]
+    while True:
+        crowded, owed = 0, 0.0
+        for slot in range(len(sites)):
+            owed += prices[slot] * (loads[slot] - work.cap)
+            if loads[slot] > loads[crowded]:
+                crowded = slot
+        if loads[crowded] <= work.cap or total + owed >= limit:
+            return total + owed
+        _relieve(costs, sites, crowded, work)
+        total += prices[crowded]

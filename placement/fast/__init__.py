@@ -1,0 +1,1 @@
+"""The default methods for questions too large to enumerate. They steer `placement.compiled`."""

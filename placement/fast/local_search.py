@@ -1,0 +1,115 @@
+"""An anytime search for the frontier: Pareto local search, fed by descents from many starts."""
+
+import math
+import random
+
+import numpy as np
+
+from placement.archive import Archive
+from placement.budget import Budget
+from placement.compiled.jit import call
+from placement.compiled.neighbourhood import improve
+from placement.compiled.seating import new_seating
+from placement.compiled.staircase import add_to_archive, empty_staircase, new_network, with_room
+from placement.fast.mdo import SwCtrSearch
+from placement.problem import Problem
+
+# What a millisecond of Ctr-Ctr delay is worth in Sw-Ctr delay, from one end to the other.
+_SLOPES = (0.0, 1e3, 0.3, 0.1, 1.0, 0.03, 3.0, 0.2, 0.5, 0.01, 10.0, 0.05)
+_DESCENTS_A_ROUND = 48
+
+
+class LocalSearch:
+    """It runs in one thread, so the same seed and number of rounds give the same frontier."""
+
+    def __init__(self, problem: Problem, seed: int, budget: Budget) -> None:
+        self._problem, self._budget = problem, budget
+        self._random = random.Random(seed)
+        self._free: list[int] = problem.free.tolist()
+        self._seating = new_seating(problem.size, problem.count, problem.cap)
+        self.network = new_network(problem)
+        self.stairs = empty_staircase(problem.count)
+        for slope in _SLOPES:
+            self._improve(self._scattered(), slope)
+            if budget.spent:
+                break
+
+    def start_from_lowest_sw_ctr(self) -> float:
+        """Add the frontier's end that a p-median search finds, and return its bound."""
+        outcome = SwCtrSearch(self._problem, self._budget).lowest(most_effort=1)
+        self._improve([site for site in outcome.sites if site not in self._problem.required], 0.0)
+        return outcome.bound
+
+    def archive(self) -> Archive:
+        archive = Archive()
+        add_to_archive(self.stairs, archive)
+        return archive
+
+    def run(self, rounds: int | None) -> None:
+        """Without a number of rounds, until the budget is spent."""
+        done = 0
+        while done != rounds and not self._budget.spent and self._problem.placements > 1:
+            done += 1
+            for _ in range(_DESCENTS_A_ROUND):
+                if not self._budget.spent:
+                    self._descend()
+            self._visit_fresh_points()
+
+    def _improve(self, chosen: list[int], slope: float) -> None:
+        problem = self._problem
+        room = 1 + problem.to_choose * len(problem.free)
+        if self.stairs.size[0] + room > len(self.stairs.fresh):
+            self.stairs = with_room(self.stairs, int(self.stairs.size[0]) + 2 * room)
+        call(
+            self._budget,
+            improve,
+            self.network,
+            problem.free,
+            len(problem.required),
+            np.array([*problem.required, *chosen], dtype=np.int64),
+            slope,
+            self.stairs,
+            self._seating,
+            self._budget.flag,
+        )
+
+    def _scattered(self) -> list[int]:
+        return self._random.sample(self._free, self._problem.to_choose)
+
+    def _chosen(self, row: int) -> list[int]:
+        chosen: list[int] = self.stairs.sites[row, len(self._problem.required) :].tolist()
+        return chosen
+
+    def _descend(self) -> None:
+        """Single swaps cannot carry a cluster across the map, so these starts move many sites."""
+        problem, draw = self._problem, self._random
+        slope, kind = math.exp(draw.uniform(math.log(0.01), math.log(10))), draw.random()
+        if kind < 0.2:
+            self._improve(self._scattered(), slope)
+        elif kind < 0.5:
+            away = problem.delays[draw.choice(self._free), problem.free]
+            huddle = problem.free[np.argsort(away, kind="stable")[: problem.to_choose]]
+            self._improve(huddle.tolist(), 10 * slope)
+        else:
+            size = int(self.stairs.size[0])
+            row = draw.randrange(size)
+            kept = draw.sample(self._chosen(row), draw.randrange(problem.to_choose))
+            others = [site for site in self._scattered() if site not in kept]
+            ends = [max(0, row - 5), min(size - 1, row + 5)]
+            if ends[0] < ends[1]:
+                rise, fall = (
+                    np.ptp(self.stairs.sw_ctr_ms[ends]),
+                    np.ptp(self.stairs.ctr_ctr_ms[ends]),
+                )
+                slope = float(rise / fall)
+            self._improve([*kept, *others][: problem.to_choose], slope)
+
+    def _visit_fresh_points(self) -> None:
+        """In random order, so that all of the frontier has improved whenever the budget ends."""
+        while not self._budget.spent:
+            fresh = np.flatnonzero(self.stairs.fresh[: self.stairs.size[0]])
+            if not len(fresh):
+                return
+            row = int(fresh[self._random.randrange(len(fresh))])
+            self.stairs.fresh[row] = 0
+            self._improve(self._chosen(row), -1.0)

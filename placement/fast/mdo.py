@@ -1,0 +1,28 @@
+"""The lowest Sw-Ctr delay, and so the lowest MDO reaction time."""
+
+import itertools
+
+from placement.budget import Budget
+from placement.compiled.median import Median
+from placement.fast.medians import Medians, Outcome, first_bids
+from placement.masters import Judge, sw_ctr_ms
+from placement.problem import MDO, Problem
+
+
+class SwCtrSearch:
+    def __init__(self, problem: Problem, budget: Budget) -> None:
+        self._problem, self._budget = problem, budget
+        self._medians = Medians(Judge(problem, MDO, "nearest"), budget)
+        self.median = self._medians.pose(None)
+
+    def lowest(self, median: Median | None = None, most_effort: int | None = None) -> Outcome:
+        """`median` may add conditions to `self.median`. The outcome always has sites."""
+        median = median or self.median
+        sites = self._medians.first_solution(median)
+        bids, bound = first_bids(median, sites), 0.0
+        for effort in itertools.count(1):
+            outcome = self._medians.solve(median, sw_ctr_ms(self._problem, sites), bids, effort)
+            sites, bound = outcome.sites or sites, max(bound, outcome.bound)
+            if outcome.is_whole or effort == most_effort or self._budget.spent:
+                break
+        return Outcome(sites, bound, outcome.is_whole)

@@ -1,0 +1,133 @@
+"""Poses and solves the p-median problem that remains once the leader is chosen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from placement.budget import Budget
+from placement.compiled.jit import FAR, call
+from placement.compiled.median import CLOSED, FREE, OPEN, Best, Median, polish
+from placement.compiled.median_tree import search
+from placement.compiled.relaxation import Relaxation
+from placement.compiled.seating import new_seating
+from placement.masters import TIE_BREAK, Judge
+from placement.problem import Floats, Indices, Sites
+
+
+def common_unit(values: Floats) -> float:
+    """What all these are whole multiples of, or 0. Bounds can be rounded up to it."""
+    values = np.unique(values[values > 0])
+    unit = float(values[0]) if len(values) else 0.0
+    while unit and unit > 1e-6 * values[-1]:
+        rests = np.abs(values - unit * np.rint(values / unit))
+        if rests.max() < 1e-9 * unit:
+            return unit
+        unit = float(rests.max())
+    return 0.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`sites` is empty if nothing beat the cut-off. No solution costs less than `bound`."""
+
+    sites: Sites
+    bound: float
+    is_whole: bool
+
+
+class Medians:
+    """Costs here are one-way, and leave out the majority delay."""
+
+    def __init__(self, judge: Judge, budget: Budget) -> None:
+        self._judge, self._budget = judge, budget
+        problem, size = judge.problem, judge.problem.size
+        trips = np.array([judge.trips.switch, judge.trips.leader], dtype=np.float64)
+        self._unit = common_unit(trips) * common_unit(problem.weights) * common_unit(problem.delays)
+        self._seating = new_seating(size, problem.count, problem.cap)
+        self._node = Relaxation(
+            sites=np.zeros(problem.count, np.int64),
+            free=np.zeros(size, np.int64),
+            losses=np.zeros(size),
+            least=np.zeros(size),
+            chosen=np.zeros(size, np.int64),
+            shares=np.zeros(size),
+            usable=np.zeros((size, size)),
+            ceilings=np.zeros(size),
+            bids=np.zeros(size),
+            slopes=np.zeros(size),
+            direction=np.zeros(size),
+        )
+
+    def pose(self, leader: int | None) -> Median:
+        """Without a leader, the trips to it must be 0."""
+        problem, trips = self._judge.problem, self._judge.trips
+        states = np.full(problem.size, CLOSED, dtype=np.int64)
+        states[problem.free], states[problem.required] = FREE, OPEN
+        onward = np.zeros(problem.size)
+        if leader is not None:
+            states[leader], onward = OPEN, problem.delays[leader]
+        by_liking = self._judge.rule == "nearest" and trips.leader > 0
+        liking = problem.delays
+        if by_liking and problem.cap is not None:
+            liking = (problem.delays + TIE_BREAK * onward[:, None]) * problem.weights
+        to_master, to_leader = trips.switch * problem.delays, trips.leader * onward
+        return Median(
+            count=problem.count,
+            by_site=(to_master + to_leader[:, None]) * problem.weights,
+            by_switch=(to_master + to_leader) * problem.weights[:, None],
+            liking=liking,
+            by_liking=bool(by_liking),
+            weights=problem.weights,
+            states=states,
+            inner=np.zeros(problem.size, dtype=np.bool_),
+            inner_count=0,
+            unit=self._unit,
+        )
+
+    def first_solution(self, median: Median) -> Sites:
+        """Greedy, and then improved by swaps."""
+        sites: list[int] = np.flatnonzero(median.states == OPEN).tolist()
+        paid, is_free = median.by_site[sites].min(axis=0, initial=np.inf), median.states == FREE
+        while len(sites) < median.count:
+            needs_inner = median.inner[sites].sum() < median.inner_count
+            choices = np.flatnonzero(is_free & median.inner if needs_inner else is_free)
+            if self._budget.spent:
+                choices = choices[:1]
+            site = int(choices[np.minimum(median.by_site[choices], paid).sum(axis=1).argmin()])
+            sites.append(site)
+            paid, is_free[site] = np.minimum(paid, median.by_site[site]), False
+        best, start = self._cut_off(FAR), np.array(sites, dtype=np.int64)
+        call(self._budget, polish, median, start, best, self._seating, self._budget.flag)
+        return tuple(best.sites.tolist())
+
+    def solve(self, median: Median, cut_off: float, bids: Floats, effort: int) -> Outcome:
+        """Look for a solution that costs less than `cut_off`. Improves `bids` for a next call.
+
+        An `effort` of 0 is a quick look at the root. Each further one starts again, with a larger
+        tree and a more patient bound. Counting work, not time, keeps the result repeatable.
+        """
+        best, node, flag = self._cut_off(cut_off), self._node, self._budget.flag
+        nodes = 100 * 8 ** min(effort, 15) if effort else 1
+        patience = 20 * 2 ** min(effort, 4)
+        bound = call(
+            self._budget, search, median, bids, nodes, patience, node, best, self._seating, flag
+        )
+        sites = tuple(best.sites.tolist()) if best.sites[0] >= 0 else ()
+        return Outcome(sites, min(bound, float(best.cost[0])), bound >= FAR)
+
+    def _cut_off(self, cost: float) -> Best:
+        return Best(np.array([cost]), np.full(self._judge.problem.count, -1, dtype=np.int64))
+
+
+def first_bids(median: Median, sites: Sites) -> Floats:
+    bids: Floats = median.by_site[list(sites)].min(axis=0)
+    return bids
+
+
+def with_inner(median: Median, inner: Indices, count: int, opened: int | None = None) -> Median:
+    """The same problem, with `count` or more of the sites among `inner`."""
+    states, mask = median.states.copy(), np.zeros_like(median.inner)
+    mask[inner] = True
+    if opened is not None:
+        states[opened] = OPEN
+    return median._replace(states=states, inner=mask, inner_count=count)

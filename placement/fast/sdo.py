@@ -1,0 +1,137 @@
+"""The lowest SDO reaction time: a best-first search over the leader and its majority delay.
+
+With both fixed, what remains is a p-median problem in which enough followers must lie within
+that delay of the leader. Most leaders fall to the bound of the triangle inequality, and most
+majority delays to one Lagrangian bound for a whole range of them.
+"""
+
+import heapq
+import math
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+import numpy as np
+
+from placement.bounds import leader_bounds_ms
+from placement.budget import Budget
+from placement.compiled.median import FREE, OPEN, Median
+from placement.fast.mdo import SwCtrSearch
+from placement.fast.medians import Medians, first_bids, with_inner
+from placement.masters import Judge
+from placement.problem import TOLERANCE_MS, Floats, Indices, Sites
+
+_TIED_LEADERS = 4
+
+
+@dataclass(frozen=True, order=True)
+class _Case:
+    """The majority's last follower is from `first` to `last` in the order of distance.
+
+    Cases that were left unfinished wait, so that one hard case cannot starve the others.
+    """
+
+    effort: int
+    bound_ms: float
+    leader: int
+    first: int
+    last: int
+    bids: Floats | None = field(default=None, compare=False)
+
+
+class SdoSearch:
+    """Times here are one-way: half of the reaction time."""
+
+    def __init__(self, judge: Judge, budget: Budget) -> None:
+        self._judge, self._budget = judge, budget
+        self._problem, self._trips = judge.problem, judge.trips
+        # The followers whose distance counts.
+        self._needed = self._problem.count // 2 if self._trips.majority else 0
+        self._best: Sites = ()
+        self._best_ms = math.inf
+
+    def lowest(self) -> tuple[Sites, float]:
+        """The best placement found, and a bound on the reaction time: infinite once proven."""
+        trips, sw_ctr_ms = self._trips, 0.0
+        if trips.switch > trips.leader:
+            outcome = SwCtrSearch(self._problem, self._budget).lowest(most_effort=1)
+            sw_ctr_ms = outcome.bound
+            self._offer(outcome.sites, outcome.sites)
+        reach_ms, majority_ms = leader_bounds_ms(self._judge, sw_ctr_ms)
+        is_free = self._judge.rule == "best" and self._problem.cap is None
+        if is_free and trips.switch <= trips.leader:
+            return self._closed_form(reach_ms + trips.majority * majority_ms, majority_ms), math.inf
+        return self._search(reach_ms, majority_ms)
+
+    def _followers(self, leader: int) -> Indices:
+        """The other candidates, nearest first."""
+        others = self._problem.candidates[self._problem.candidates != leader]
+        return others[np.argsort(self._problem.delays[leader, others], kind="stable")]
+
+    def _offer(self, sites: Sites, leaders: Sites) -> None:
+        time_ms = min(self._judge.reaction_ms(sites, leader) for leader in leaders) / 2
+        if time_ms < self._best_ms:
+            self._best, self._best_ms = sites, time_ms
+
+    def _closed_form(self, times_ms: Floats, majority_ms: Floats) -> Sites:
+        """The leader is a best master, so the other followers can go where MDO wants them."""
+        search, outcomes = SwCtrSearch(self._problem, self._budget), []
+        for tied in np.flatnonzero(times_ms <= times_ms.min() + TOLERANCE_MS / 4)[:_TIED_LEADERS]:
+            leader = int(self._problem.candidates[tied])
+            followers = self._followers(leader)
+            inner = followers[self._problem.delays[leader, followers] <= majority_ms[tied]]
+            median = with_inner(search.median, inner, self._needed, leader)
+            outcomes.append(search.lowest(median, most_effort=1))
+        return min(outcomes, key=lambda outcome: outcome.bound).sites
+
+    def _search(self, reach_ms: Floats, majority_ms: Floats) -> tuple[Sites, float]:
+        medians = Medians(self._judge, self._budget)
+        pose = lru_cache(maxsize=2)(medians.pose)
+        cases = []
+        for position in np.flatnonzero(np.isfinite(reach_ms)):
+            leader = int(self._problem.candidates[position])
+            away_ms = self._problem.delays[leader, self._followers(leader)]
+            first = max(self._needed - 1, int(np.searchsorted(away_ms, majority_ms[position])))
+            bound_ms = reach_ms[position] + self._trips.majority * majority_ms[position]
+            cases.append(_Case(0, float(bound_ms), leader, first, len(away_ms) - 1))
+        heapq.heapify(cases)
+        self._start(medians, pose(cases[0].leader), cases[0].leader)
+        while cases and not self._budget.spent:
+            case = heapq.heappop(cases)
+            if case.bound_ms < self._best_ms - TOLERANCE_MS / 4:
+                for part in self._work_on(medians, pose(case.leader), case):
+                    heapq.heappush(cases, part)
+        return self._best, 2 * min((case.bound_ms for case in cases), default=math.inf)
+
+    def _start(self, medians: Medians, median: Median, leader: int) -> None:
+        """A first placement, with the majority as close to the most promising leader as can be."""
+        followers, needed = self._followers(leader), self._needed
+        spare = median.count - int((median.states == OPEN).sum())
+        is_free = median.states[followers] == FREE
+        inner = followers[~is_free | (np.cumsum(is_free) <= spare)][:needed]
+        self._offer(medians.first_solution(with_inner(median, inner, needed)), (leader,))
+
+    def _work_on(self, medians: Medians, median: Median, case: _Case) -> list[_Case]:
+        """What is left of the case afterwards."""
+        first, last, wait_ms = case.first, case.last, 0.0
+        if self._needed:
+            followers = self._followers(case.leader)
+            waits_ms = self._trips.majority * self._problem.delays[case.leader, followers]
+            wait_ms = float(waits_ms[first])
+            affordable_ms = self._best_ms - case.bound_ms + wait_ms
+            last = min(last, int(np.searchsorted(waits_ms, affordable_ms, side="right")) - 1)
+            if first < last:
+                median = with_inner(median, followers[: last + 1], self._needed)
+            else:
+                median = with_inner(median, followers[:first], self._needed - 1, followers[first])
+        is_range = self._needed > 0 and first < last
+        bids = first_bids(median, self._best) if case.bids is None else case.bids.copy()
+        outcome = medians.solve(median, self._best_ms - wait_ms, bids, case.effort)
+        if outcome.sites:
+            self._offer(outcome.sites, (case.leader,))
+        bound_ms = max(case.bound_ms, outcome.bound + wait_ms)
+        case = replace(case, bound_ms=bound_ms, bids=bids, last=last)
+        if not is_range:
+            return [] if outcome.is_whole else [replace(case, effort=case.effort + 1)]
+        middle = (first + last) // 2
+        farther_ms = bound_ms - wait_ms + float(waits_ms[middle + 1])
+        return [replace(case, last=middle), replace(case, first=middle + 1, bound_ms=farther_ms)]

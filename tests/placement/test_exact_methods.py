@@ -1,0 +1,182 @@
+"""Every method that claims a proof, against brute force. QUORUMLAB_EXAMPLES runs more cases."""
+
+import os
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from placement import RoundTrips, methods, place, predict
+from placement.budget import Budget
+from placement.fast.frontier import prove_frontier
+from placement.fast.local_search import LocalSearch
+from placement.fast.medians import Medians, with_inner
+from placement.masters import Judge
+from placement.problem import pose
+from tests.placement.brute_force import masters, questions, trips
+
+EXAMPLES = int(os.environ.get("QUORUMLAB_EXAMPLES", "40"))
+examples = settings(
+    max_examples=EXAMPLES,
+    deadline=None,
+    database=None,
+    derandomize="QUORUMLAB_EXAMPLES" not in os.environ,
+    suppress_health_check=["too_slow"],
+)
+both_ways = pytest.mark.parametrize("algorithm", ["exa-place", "exact"])
+
+
+def close(value):
+    return pytest.approx(np.array(value, dtype=float), abs=1e-8, rel=0)
+
+
+def solve(question, objective, **options):
+    with mock.patch.object(methods, "SMALL_WORK", 0):
+        return place(question.topology, question.count, objective, **question.options, **options)
+
+
+def problem_of(question):
+    return pose(question.topology, question.count, **question.options)
+
+
+def sites_of(question, result):
+    sites = tuple(map(int, result.controllers))
+    assert sites in set(question.placements())
+    return sites
+
+
+@both_ways
+@examples
+@given(questions())
+def test_the_frontier_is_whole(algorithm, question):
+    result = solve(question, "pareto", algorithm=algorithm)
+    expected = question.frontier()
+    assert result.exact
+    assert [question.delays(sites_of(question, point)) for point in result.points] == expected
+    assert np.array([(p.sw_ctr_ms, p.ctr_ctr_ms) for p in result.points]) == close(expected)
+
+
+@examples
+@given(questions(most_nodes=11, least_free=3), st.data())
+def test_the_tree_finds_what_local_search_missed(question, data):
+    """On small networks local search misses nothing, which would hide a wrong bound."""
+    problem, budget = problem_of(question), Budget()
+    start = LocalSearch(problem, 0, budget)
+    start.run(1)
+    stairs = start.stairs
+    kept = sorted(data.draw(st.sets(st.integers(0, int(stairs.size[0]) - 1), min_size=1)))
+    for rows in stairs[1:]:
+        rows[: len(kept)] = rows[kept]
+    stairs.size[0] = len(kept)
+    archive, whole = prove_frontier(problem, start, 2, budget)
+    assert whole
+    assert list(map(question.delays, archive.sites)) == question.frontier()
+
+
+@examples
+@given(questions())
+def test_local_search_reports_real_placements_and_true_bounds(question):
+    result = solve(question, "pareto", algorithm="local-search", iterations=1)
+    expected = question.frontier()
+    found = [question.delays(sites_of(question, point)) for point in result.points]
+    assert found == sorted(found)
+    assert [ctr for _, ctr in found] == sorted({ctr for _, ctr in found}, reverse=True)
+    assert not result.exact
+    assert result.bound_sw_ctr_ms <= expected[0][0] + 1e-8
+    assert result.bound_ctr_ctr_ms <= expected[-1][1] + 1e-8
+
+
+@pytest.mark.parametrize("algorithm", ["exa-place", "exact", "ilp"])
+@examples
+@given(questions())
+def test_mdo_is_optimal(algorithm, question):
+    result = solve(question, "mdo", algorithm=algorithm)
+    lowest = question.frontier()[0][0]
+    assert result.exact
+    assert question.delays(sites_of(question, result))[0] == lowest
+    assert result.reaction_ms == result.bound_ms == close(2 * lowest)
+    assert max(result.prediction.loads.values()) <= (question.cap or len(question.weights))
+
+
+@both_ways
+@settings(examples, max_examples=2 * EXAMPLES)
+@given(questions(most_nodes=8), trips, masters)
+def test_sdo_is_optimal(algorithm, question, trips, masters):
+    round_trips = RoundTrips(*map(float, trips))
+    result = solve(question, "sdo", algorithm=algorithm, masters=masters, round_trips=round_trips)
+    lowest = question.best_sdo(trips, masters)
+    assert result.exact
+    assert question.sdo(sites_of(question, result), int(result.leader), trips, masters) == lowest
+    assert result.reaction_ms == close(lowest)
+    assert max(result.prediction.loads.values()) <= (question.cap or len(question.weights))
+
+
+@settings(examples, max_examples=2 * EXAMPLES)
+@given(questions(most_nodes=11, least_free=3), trips, masters, st.randoms(use_true_random=True))
+def test_no_bound_cuts_off_the_optimum(question, trips, masters, random):
+    """With the cut-off a hair above the optimum, and poor bids, the tree prunes all that it can."""
+    trips = (*trips[:2], "0")
+    problem, some = problem_of(question), random.choice(list(question.placements()))
+    leader = random.choice(some)
+    inner = [site for site in range(problem.size) if site != leader and random.random() < 0.4]
+    needed = len(set(some) & set(inner))
+    times = {
+        sites: question.sdo(sites, leader, trips, masters)
+        for sites in question.placements()
+        if leader in sites and len(set(sites) & set(inner)) >= needed
+    }
+    medians = Medians(Judge(problem, RoundTrips(*map(float, trips)), masters), Budget())
+    median = with_inner(medians.pose(leader), np.array(inner, dtype=int), needed)
+    lowest = float(min(times.values())) / 2
+    outcome = medians.solve(median, lowest + 1e-6, np.zeros(problem.size), effort=3)
+    assert outcome.is_whole
+    assert times[tuple(sorted(outcome.sites))] == min(times.values())
+    assert medians.solve(median, lowest + 1, np.zeros(problem.size), 0).bound <= lowest + 1e-8
+
+
+@examples
+@given(questions(most_nodes=6), trips)
+def test_the_sdo_program_minimises_equation_10(question, trips):
+    result = solve(question, "sdo", algorithm="ilp", round_trips=RoundTrips(*map(float, trips)))
+
+    def equation_10(sites, leader):
+        mean = sum(question.delay[leader][site] for site in sites) / len(sites)
+        return question.sdo(sites, leader, (*trips[:2], 0), "best") + 2 * float(trips[2]) * mean
+
+    lowest = min(equation_10(sites, leader) for sites in question.placements() for leader in sites)
+    true = question.sdo(sites_of(question, result), int(result.leader), trips, "best")
+    best = question.best_sdo(trips, "best")
+    assert result.program_ms == pytest.approx(lowest, abs=1e-5)
+    assert result.reaction_ms == close(true)
+    assert result.bound_ms <= best + 1e-8
+    assert true == best or not result.exact
+
+
+@examples
+@given(questions(), trips, masters)
+def test_predict_knows_every_leader_and_the_worst_failure(question, trips, masters):
+    sites = next(question.placements())
+    result = predict(
+        question.topology,
+        sites,
+        masters=masters,
+        round_trips=RoundTrips(*map(float, trips)),
+        cap=question.cap,
+    )
+    times = [question.sdo(sites, leader, trips, masters) for leader in sites]
+    assert np.array(list(result.sdo_by_leader_ms.values())) == close(times)
+    assert result.sdo_ms == close(min(times))
+    assert np.average([s.sdo_ms for s in result.switches], weights=question.weights) == close(
+        min(times)
+    )
+    assert result.failure.majority_lost == (len(sites) < 3)
+    if len(sites) >= 3 and not result.failure.cap_exceeded:
+        after = [
+            question.sdo(tuple(s for s in sites if s != failed), leader, trips, masters)
+            for failed in sites
+            for leader in sites
+            if leader != failed and int(result.leader) in (failed, leader)
+        ]
+        assert result.failure.sdo_ms == close(max(after))
