@@ -37,11 +37,13 @@ class Message:
     kind: str
     macs: frozenset[str]
     arp: str | None = None
+    # Where a PACKET_IN's frame came into the switch.
+    port: int | None = None
 
 
 @dataclass(frozen=True)
 class Packet:
-    """A TCP segment with the messages that end in it, or a bare ARP frame."""
+    """A TCP segment with the messages that end in it, or a bare ARP frame or echo reply."""
 
     time_ns: int
     interface: str
@@ -98,7 +100,9 @@ def _messages(layer: Any) -> Iterator[Message]:
             yield Message(kind, frozenset(_values(tree, "openflow_v4.oxm.value_etheraddr")))
         elif kind in (PACKET_IN, PACKET_OUT):
             macs = frozenset([_first(tree, "eth.src"), _first(tree, "eth.dst")])
-            yield Message(kind, macs, _ARP.get(_first(tree, "arp.opcode")))
+            port = _first(tree, "openflow_v4.oxm.value_uint32")
+            arp = _ARP.get(_first(tree, "arp.opcode"))
+            yield Message(kind, macs, arp, int(port) if port else None)
 
 
 def _packet(raw: Any) -> Packet:
@@ -118,6 +122,9 @@ def _packet(raw: Any) -> Packet:
         arp = layers["arp"]
         macs = frozenset([_first(arp, "arp.src.hw_mac"), _first(arp, "arp.dst.hw_mac")])
         return Packet(time_ns, interface, arp=_ARP.get(_first(arp, "arp.opcode")), macs=macs)
+    if "icmp" in layers:
+        macs = frozenset(_first(layers.get("eth"), field) for field in ("eth.src", "eth.dst"))
+        return Packet(time_ns, interface, macs=macs)
     ip, tcp = layers.get("ip"), layers.get("tcp")
     source, target = _first(ip, "ip.src"), _first(ip, "ip.dst")
     return Packet(
@@ -132,15 +139,28 @@ def _packet(raw: Any) -> Packet:
 
 
 def read_capture(
-    path: Path, warn: Callable[[str], None], *, rules_for: str = "", segments: bool = False
+    path: Path,
+    warn: Callable[[str], None],
+    *,
+    rules_for: str = "",
+    segments: bool = False,
+    echoes: bool = False,
+    from_port: int | None = None,
 ) -> Iterator[Packet]:
     """The packets that time a flow setup or, with `segments`, also every other TCP payload.
 
     Flow-mods are half of a capture; `rules_for` decodes only those sent to one address.
+    `echoes` adds the hosts' echo replies. `from_port` gives only the payloads that leave a port.
     A damaged file gives the packets before the damage, and a warning.
     """
     rules = "openflow_v4.type == 14" + (f" && ip.dst == {rules_for}" if rules_for else "")
     timed = f"arp || openflow_v4.type == 10 || openflow_v4.type == 13 || ({rules})"
+    shown, layers = timed, "frame ip arp openflow_v4"
+    if echoes:
+        shown, layers = f"{shown} || icmp.type == 0", f"{layers} eth icmp"
+    if segments or from_port:
+        shown = f"tcp.srcport == {from_port} && tcp.len > 0" if from_port else "arp || tcp.len > 0"
+        layers += " tcp"
     if not path.is_file():
         warn(f"The capture {path.name} is missing.")
         return
@@ -150,10 +170,10 @@ def read_capture(
             keep_packets=False,
             use_json=True,
             eventloop=loop,
-            display_filter="arp || tcp.len > 0" if segments else timed,
+            display_filter=shown,
             decode_as={"tcp.port==6653": "openflow"},
             override_prefs=_PREFERENCES,
-            custom_parameters=["-J", "frame ip arp openflow_v4" + " tcp" * segments],
+            custom_parameters=["-J", layers],
         )
         try:
             with closing(iter(capture)) as packets:

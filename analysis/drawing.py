@@ -1,6 +1,7 @@
 """The look that all figures share, and how they are saved."""
 
 import base64
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,12 +48,26 @@ def house_style() -> Iterator[None]:
         yield
 
 
+def _svg(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return buffer.getvalue()
+
+
+def _address(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def embedded(figure: Figure) -> str:
+    """The figure as an address to embed in a page."""
+    return _address(_svg(figure))
+
+
 def save(figure: Figure, name: str, directory: RunDirectory) -> str:
     """Write figures/NAME.svg and .pdf, and return the SVG as an address to embed in a page."""
     with directory.replacing(f"figures/{name}.svg") as path:
-        figure.savefig(path, format="svg", metadata={"Date": None})
-        svg = path.read_bytes()
+        path.write_bytes(svg := _svg(figure))
     figure.set_layout_engine("none")
     with directory.replacing(f"figures/{name}.pdf") as path:
         figure.savefig(path, format="pdf", metadata={"CreationDate": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    return _address(svg)

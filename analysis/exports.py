@@ -1,12 +1,13 @@
 """Results for programs and spreadsheets: the JSON summary and trials.csv."""
 
 import csv
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from analysis.measurements import TimedTrial
 from analysis.prediction import predict
 from analysis.results import Point, RunResult
-from analysis.run_directory import RunDirectory
+from analysis.run_directory import LINE, RunDirectory
 from analysis.soundness import trial_faults
 from placement.model import FlowSetup
 
@@ -72,6 +73,7 @@ def summary(result: RunResult, directory: RunDirectory) -> dict[str, Any]:
         for each in result.scenarios
     ]
     return {
+        "kind": LINE,
         "verdict": result.verdict.value,
         "controller": result.manifest.controller,
         "delay_backend": attempts[-1].delay_backend if attempts else None,
@@ -111,11 +113,13 @@ def _row(result: RunResult, trial: TimedTrial) -> list[object]:
     ]
 
 
+def write_table(
+    directory: RunDirectory, name: str, columns: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    with directory.replacing(name) as path, path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(map(_cell, row) for row in (columns, *rows))
+
+
 def write_trials(result: RunResult, directory: RunDirectory) -> None:
-    with (
-        directory.replacing("trials.csv") as path,
-        path.open("w", encoding="utf-8", newline="") as file,
-    ):
-        writer = csv.writer(file)
-        writer.writerow(_COLUMNS)
-        writer.writerows(map(_cell, _row(result, trial)) for trial in result.measurements.trials)
+    rows = (_row(result, trial) for trial in result.measurements.trials)
+    write_table(directory, "trials.csv", _COLUMNS, rows)

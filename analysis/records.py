@@ -8,7 +8,8 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveInt, model_validator
 
-FORMAT = 1
+# Runs on a line of switches are still written as format 1. Format 2 names its `kind`.
+FORMAT = 2
 BASELINE_DELAY_MS = 0.25
 
 # A relative path with no way out of the run directory.
@@ -84,6 +85,10 @@ class Check(Record):
     delays: list[Delay]
     # Frames that the emulated links have dropped since the lab started.
     lost_frames: int
+    # The switches, by number, whose master is not the planned one.
+    misplaced: list[int] = []
+    # The links between switches that have a delay, by the switches' numbers.
+    links: list[Delay] = []
 
 
 class Bracket(Record):
@@ -139,6 +144,10 @@ class Manifest(Record):
             if counts != (block.switches, len(self.scenarios[0].members)):
                 raise ValueError("a block needs an address for each switch and each member")
         return self
+
+    @property
+    def members(self) -> list[str]:
+        return list(self.scenarios[0].members)
 
     @property
     def sizes(self) -> list[int]:

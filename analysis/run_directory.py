@@ -6,16 +6,22 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import ValidationError
 
-from analysis.records import FORMAT, Manifest, Trial
+from analysis.records import FORMAT, Manifest, Record, Trial
 from topologies.errors import InputError
 from topologies.textfile import read_text
 
 MANIFEST = "manifest.json"
 JOURNAL = "journal.jsonl"
 PARTIAL_SUFFIX = ".partial"
+
+# The kind of a manifest that names none.
+LINE = "line"
+
+R = TypeVar("R", bound=Record)
 
 _LIMIT_BYTES = 1 << 29
 
@@ -54,36 +60,53 @@ class RunDirectory:
         finally:
             partial.unlink(missing_ok=True)
 
-    def write_manifest(self, manifest: Manifest) -> None:
+    def write_manifest(self, manifest: Record) -> None:
         with self.replacing(MANIFEST) as path, path.open("w", encoding="utf-8") as file:
             file.write(manifest.model_dump_json(indent=1) + "\n")
             file.flush()
             os.fsync(file.fileno())
 
+    def kind(self) -> str:
+        """What sort of run this is, which says how to `read` it."""
+        return str(self._document().get("kind", LINE))
+
     def read_manifest(self) -> Manifest:
+        """That of a run on a line of switches."""
+        return self.read(Manifest)
+
+    def read(self, model: type[R]) -> R:
+        try:
+            return model.model_validate(self._document())
+        except ValidationError as error:
+            raise self._damaged(_first_complaint(error)) from None
+
+    def _document(self) -> dict[str, object]:
         path = self.path / MANIFEST
         if not path.is_file():
             raise InputError(
                 f"{self.path} is not a run directory: it has no {MANIFEST}. "
                 "Name one such as results/TPC/latest."
             )
-        remedy = "Restore the file from a copy, or start a new run."
         try:
             document = json.loads(read_text(path, _LIMIT_BYTES, warn=lambda _: None))
         except (json.JSONDecodeError, RecursionError) as error:
-            raise InputError(f"{path} is damaged ({error}). {remedy}") from None
-        version = document.get("format") if isinstance(document, dict) else None
-        if isinstance(version, int) and version > FORMAT:
+            raise self._damaged(str(error)) from None
+        if not isinstance(document, dict):
+            raise self._damaged("it is not a JSON object")
+        if isinstance(version := document.get("format"), int) and version > FORMAT:
             raise InputError(
                 f"{path} has format {version}, and this release reads up to {FORMAT}. "
                 "Upgrade quorumlab."
             )
-        try:
-            return Manifest.model_validate(document)
-        except ValidationError as error:
-            raise InputError(f"{path} is damaged ({_first_complaint(error)}). {remedy}") from None
+        return document
 
-    def append_trial(self, trial: Trial) -> None:
+    def _damaged(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.path / MANIFEST} is damaged ({cause}). "
+            "Restore the file from a copy, or start a new run."
+        )
+
+    def append_trial(self, trial: Record) -> None:
         with self.create_file(JOURNAL).open("ab") as file:
             file.write(trial.model_dump_json().encode() + b"\n")
             file.flush()
@@ -97,13 +120,16 @@ class RunDirectory:
                 file.write(b"\n")
 
     def read_trials(self, warn: Callable[[str], None]) -> list[Trial]:
+        return self.read_journal(Trial, warn)
+
+    def read_journal(self, model: type[R], warn: Callable[[str], None] = lambda _: None) -> list[R]:
         path = self.path / JOURNAL
         trials = []
         lines = read_text(path, _LIMIT_BYTES, warn).split("\n") if path.exists() else []
         for number, line in enumerate(lines, start=1):
             try:
                 if line.strip():
-                    trials.append(Trial.model_validate_json(line))
+                    trials.append(model.model_validate_json(line))
             except ValidationError:
                 warn(f"Line {number} of {JOURNAL} is not a whole trial, and counts as not run.")
         return trials

@@ -1,9 +1,10 @@
 """Whether the testbed deserved trust while a set of trials ran."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Protocol
 
 from analysis.measurements import TimedTrial
-from analysis.records import Check, Scenario
+from analysis.records import Check, Delay, Scenario
 from topologies.delays import is_faithful
 
 _MOST_STOLEN = 0.05
@@ -15,9 +16,13 @@ def _state_faults(check: Check, scenario: Scenario, switches: int) -> Iterator[t
         yield "leader change", f"the leader was {check.leader or 'unknown'}, not {scenario.leader}"
     if (mastered := check.masters.get(scenario.master, 0)) != switches:
         yield "master change", f"{scenario.master} was master of {mastered} of {switches} switches"
-    for delay in check.delays:
+    yield from delay_faults(check.delays, scenario.end_name)
+
+
+def delay_faults(delays: Iterable[Delay], name: Callable[[int], str]) -> Iterator[tuple[str, str]]:
+    for delay in delays:
         if not is_faithful(delay.asked_ms, delay.measured_ms):
-            way = f"from {scenario.end_name(delay.source)} to {scenario.end_name(delay.target)}"
+            way = f"from {name(delay.source)} to {name(delay.target)}"
             if delay.measured_ms is None:
                 yield "drifted delay", f"no probe got {way}"
             else:
@@ -27,6 +32,17 @@ def _state_faults(check: Check, scenario: Scenario, switches: int) -> Iterator[t
                 )
 
 
+def faults_between(before: Check, after: Check, capture_drops: int) -> dict[str, str]:
+    faults = {}
+    if before.term != after.term:
+        faults["leader change"] = f"the term went from {before.term} to {after.term}"
+    if lost := after.lost_frames - before.lost_frames:
+        faults["lost packets"] = f"the control network dropped {lost} frames"
+    if capture_drops:
+        faults["dropped capture packets"] = f"the capture missed {capture_drops} frames"
+    return faults
+
+
 def trial_faults(trial: TimedTrial, scenario: Scenario) -> dict[str, str]:
     """Each kind of fault that touched the trial, with one detail."""
     record, before, after = trial.record, trial.record.before, trial.record.after
@@ -34,12 +50,8 @@ def trial_faults(trial: TimedTrial, scenario: Scenario) -> dict[str, str]:
     for check in (before, after):
         for kind, detail in _state_faults(check, scenario, trial.block.switches):
             faults.setdefault(kind, detail)
-    if before.term != after.term:
-        faults.setdefault("leader change", f"the term went from {before.term} to {after.term}")
-    if lost := after.lost_frames - before.lost_frames:
-        faults["lost packets"] = f"the control network dropped {lost} frames"
-    if record.capture_drops:
-        faults["dropped capture packets"] = f"the capture missed {record.capture_drops} frames"
+    for kind, detail in faults_between(before, after, record.capture_drops).items():
+        faults.setdefault(kind, detail)
     if not record.answered:
         faults["lost trial"] = "the ping was not answered"
     elif trial.timing.setup_ms is None:
@@ -61,7 +73,21 @@ def describe_faults(trials: Sequence[TimedTrial], scenario: Scenario) -> list[st
     ]
 
 
-def describe_overload(trials: Sequence[TimedTrial], name: str) -> list[str]:
+class _Usage(Protocol):
+    @property
+    def cpu_total_s(self) -> float: ...
+    @property
+    def cpu_stolen_s(self) -> float: ...
+    @property
+    def cpu_others_s(self) -> float: ...
+
+
+class _Recorded(Protocol):
+    @property
+    def record(self) -> _Usage: ...
+
+
+def describe_overload(trials: Sequence[_Recorded], name: str) -> list[str]:
     """A sentence if the machine was too busy over these trials."""
     total_s = sum(trial.record.cpu_total_s for trial in trials)
     if total_s <= 0:

@@ -43,13 +43,26 @@ def show_result(result: RunResult, report: Path, console: Console) -> None:
             f"{result.manifest.attempts[-1].delay_backend}).",
             console=console,
         )
-    for text in result.warnings:
-        terminal.warn(text)
-    for text in result.problems:
-        terminal.say(text, "yellow", console)
+    show_doubts(result.warnings, result.problems, console)
     for each in result.scenarios:
-        terminal.say(wording.verdict_sentence(each), f"bold {_STYLES[each.verdict]}", console)
+        show_verdict(wording.verdict_sentence(each), each.verdict, console)
     terminal.say(f"Report: {report}", console=console)
+
+
+def show_table(table: wording.Table | None, console: Console = terminal.out) -> None:
+    if table:
+        console.print(terminal.table(table.headings, table.rows, table.left))
+
+
+def show_doubts(warnings: Sequence[str], problems: Sequence[str], console: Console) -> None:
+    for text in warnings:
+        terminal.warn(text)
+    for text in problems:
+        terminal.say(text, "yellow", console)
+
+
+def show_verdict(sentence: str, verdict: Verdict, console: Console) -> None:
+    terminal.say(sentence, f"bold {_STYLES[verdict]}", console)
 
 
 class LiveDisplay:
@@ -87,9 +100,8 @@ class LiveDisplay:
         self._done += 1
         self._redraw()
 
-    def show(self, result: RunResult) -> None:
-        if any(each.points for each in result.scenarios):
-            self._table = points_table(result)
+    def show(self, table: Table | None) -> None:
+        self._table = table
         self._redraw()
 
     def _redraw(self) -> None:

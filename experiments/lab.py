@@ -10,10 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.records import Check, Delay
+from controllers.capabilities import MovesMasters
 from controllers.protocol import Cluster, ClusterContext, ControllerKind
 from testbed import isolation
 from testbed.control_network import INTERFACE, ControlNetwork
+from testbed.data_links import DataLinks
 from testbed.flow_tables import FlowTables
+from testbed.load import ProcessorTime, processor_time
 from testbed.namespaces import Namespace
 from testbed.network import Network, host_interface
 from topologies.wiring import Wiring
@@ -65,6 +68,14 @@ class Bench:
         with self.network.handshaking():
             self._lab.cluster.adopt(self.network, self._masters)
 
+    def move_masters(self, masters: Mapping[int, str]) -> None:
+        if masters != self._masters:
+            self._masters = masters
+            if isinstance(self._lab.cluster, MovesMasters):
+                self._lab.cluster.move_masters(masters)
+            else:
+                self.connect()
+
     def restart_cluster(self) -> None:
         self.network.disconnect()
         self._lab.cluster.stop()
@@ -83,42 +94,60 @@ class Bench:
         self.network.renew_host(target, target_mac)
         return Flow(source_mac, target_mac, self.network.ping(source, target, deadline_s))
 
-    def taps(self, *, members: bool = False) -> dict[str, tuple[Namespace, str]]:
-        """Where to capture: in front of the switches, on the first host and, if asked, members."""
-        control = self._lab.control
+    def taps(self, hosts: Mapping[str, int]) -> dict[str, tuple[Namespace, str]]:
+        """Where to capture: in front of the switches, and by name on the hosts of some."""
         taps = {
-            "switches": (control.router, INTERFACE),
-            "host": (self.network.host_namespace(1), host_interface(1)),
+            name: (self.network.host_namespace(n), host_interface(n)) for name, n in hosts.items()
         }
-        for end, member in enumerate(control.members if members else (), start=1):
-            taps[f"member-{end}"] = (control.namespace(member), INTERFACE)
-        return taps
+        return {"switches": (self._lab.control.router, INTERFACE), **taps}
+
+    def member_taps(self) -> dict[str, tuple[Namespace, str]]:
+        control = self._lab.control
+        return {
+            f"member-{end}": (control.namespace(member), INTERFACE)
+            for end, member in enumerate(control.members, start=1)
+        }
 
     def check(self) -> Check:
         """Read back everything that the prediction takes for granted."""
         control, cluster = self._lab.control, self._lab.cluster
         self.network.check()
+        links = self.network.links
+
+        def probe() -> tuple[list[Delay], list[Delay]]:
+            return _delays(control), _delays(links) if links else []
+
         # Both wait for the network, so they may as well wait together.
         with ThreadPoolExecutor(1) as background:
-            probing = background.submit(control.measure_delays)
-            masters = Counter(cluster.masters().values())
+            probing = background.submit(probe)
+            masters = cluster.masters()
             leadership = cluster.leadership()
-        delays = [
-            Delay(
-                source=i,
-                target=j,
-                asked_ms=control.delays_ms[i][j],
-                measured_ms=None if measured_ms is None else round(measured_ms, 4),
-            )
-            for (i, j), measured_ms in probing.result().items()
-        ]
+        delays, link_delays = probing.result()
         return Check(
             leader=leadership.leader,
             term=leadership.term,
-            masters=masters,
+            masters=Counter(masters.values()),
+            misplaced=[s for s, master in self._masters.items() if masters.get(s) != master],
             delays=delays,
-            lost_frames=control.lost_frames(),
+            links=link_delays,
+            lost_frames=control.lost_frames() + (links.lost_frames() if links else 0),
         )
+
+    def processor_time(self) -> ProcessorTime:
+        return processor_time(map(self._lab.control.namespace, self._lab.control.members))
+
+
+def _delays(network: ControlNetwork | DataLinks) -> list[Delay]:
+    asked_ms = network.asked_ms
+    return [
+        Delay(
+            source=i,
+            target=j,
+            asked_ms=asked_ms[i, j],
+            measured_ms=None if measured_ms is None else round(measured_ms, 4),
+        )
+        for (i, j), measured_ms in network.measure_delays().items()
+    ]
 
 
 @contextmanager

@@ -1,47 +1,47 @@
 """Takes a run directory from wherever it stands to its last trial."""
 
+import shlex
 import time
 from collections.abc import Mapping
 from contextlib import closing
+from pathlib import Path
 
-from analysis import exports
-from analysis.measurements import MeasurementReader
-from analysis.records import Manifest
-from analysis.results import analyse
+from analysis.records import Record
 from controllers.registry import find_kind
-from experiments import planning, terminal
+from experiments import results_folder, terminal
 from experiments.display import LiveDisplay
+from experiments.run_kinds import Plan, Run, open_run
 from testbed import tools
+from topologies.errors import LabError
+
+INTERRUPTED = 130
 
 _FIRST_REFRESH_S = 5
 # Trials wait while a capture is decoded, so within a size that gets 1/100 of the time.
 _REFRESH_RATIO = 100
 
 
-def prepare(manifest: Manifest) -> Mapping[str, str]:
+def prepare(plan: Plan) -> Mapping[str, str]:
     """Check every requirement of a live run, and return the controller's settings."""
     tools.require_linux()
     from testbed import isolation  # Needs Linux.
 
-    kind = find_kind(manifest.controller)
+    kind = find_kind(plan.controller)
     tools.require([*tools.LAB_TOOLS, *kind.tools])
     tools.require_tun()
     isolation.require_root()
-    members = len(manifest.scenarios[0].members)
-    return kind.prepare(members, manifest.controller_options, terminal.note)
+    return kind.prepare(len(plan.members), plan.controller_options, terminal.note)
 
 
-def measure(reader: MeasurementReader, settings: Mapping[str, str]) -> None:
-    """Run the missing trials, showing progress and keeping trials.csv up to date."""
+def measure(run: Run, settings: Mapping[str, str]) -> None:
+    """Run the missing trials, showing progress and the results so far."""
     from experiments.launcher import lab_events  # Needs Linux.
 
-    directory = reader.directory
-    manifest = directory.read_manifest()
-    kind = find_kind(manifest.controller)
-    steps = planning.remaining_steps(manifest, directory.read_trials(lambda _: None))
-    weights = [planning.expected_trial_s(manifest, step, kind) for step in steps]
     refresh_at = time.monotonic() + _FIRST_REFRESH_S
-    with LiveDisplay(weights) as display, closing(lab_events(directory, settings)) as events:
+    with (
+        LiveDisplay(run.remaining_s()) as display,
+        closing(lab_events(run.directory, settings)) as events,
+    ):
         for event in events:
             if event["event"] == "status":
                 display.status(event["text"])
@@ -50,7 +50,49 @@ def measure(reader: MeasurementReader, settings: Mapping[str, str]) -> None:
                 display.trial_done()
             if event["event"] == "block" or time.monotonic() > refresh_at:
                 started = time.monotonic()
-                result = analyse(reader.read())
-                exports.write_trials(result, directory)
-                display.show(result)
+                display.show(run.refresh())
                 refresh_at = started + _REFRESH_RATIO * (time.monotonic() - started)
+
+
+def start(plan: Plan, name: str, out: Path | None, as_json: bool) -> int:
+    """Make a new run, in `out` or under results/NAME, and return its exit status."""
+    assert isinstance(plan, Record)
+    settings = prepare(plan)
+    from experiments import locks  # Needs Linux, which `prepare` has checked.
+
+    directory = results_folder.create_in(out, results_folder.RESULTS / name)
+    with locks.held_by_command(directory):
+        results_folder.check_unused(directory.path)
+        directory.write_manifest(plan)
+        return _finish(open_run(directory), settings, as_json)
+
+
+def resume(run: Run, as_json: bool) -> int:
+    if run.is_complete():
+        terminal.note(f"{run.directory.path} is already complete.")
+        return run.conclude(as_json)
+    settings = prepare(run.plan())
+    from experiments import locks
+
+    with locks.held_by_command(run.directory):
+        return _finish(run, settings, as_json)
+
+
+def _finish(run: Run, settings: Mapping[str, str], as_json: bool) -> int:
+    path = run.directory.path
+    terminal.note(f"Measuring into {path}; about {max(1, round(run.expected_s() / 60))} min.")
+    going_on = f"To go on: quorumlab run --resume --out {shlex.quote(str(path))}"
+    try:
+        measure(run, settings)
+    except KeyboardInterrupt:
+        terminal.note("Interrupted. Analysing the finished trials; Ctrl-C again skips that.")
+        try:
+            run.conclude(as_json)
+        finally:
+            terminal.note(going_on)
+        return INTERRUPTED
+    except LabError as error:
+        status = run.conclude(as_json, failure=f"The run stopped early. {error}")
+        terminal.note(going_on)
+        return status
+    return run.conclude(as_json)

@@ -58,6 +58,11 @@ def override(
     return [scenario.model_copy(update=changes) for scenario in scenarios]
 
 
+def check_delay_choice(delays: str) -> None:
+    if delays not in DELAY_CHOICES:
+        raise InputError(f"Unknown --delays {delays!r}. {suggest(delays, DELAY_CHOICES)}")
+
+
 def new_manifest(
     scenarios: Sequence[Scenario],
     *,
@@ -66,8 +71,7 @@ def new_manifest(
     restart: bool,
     delays: str,
 ) -> Manifest:
-    if delays not in DELAY_CHOICES:
-        raise InputError(f"Unknown --delays {delays!r}. {suggest(delays, DELAY_CHOICES)}")
+    check_delay_choice(delays)
     first = scenarios[0]
     for index, other in enumerate(scenarios):
         if any(other.name == earlier.name for earlier in scenarios[:index]):

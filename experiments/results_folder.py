@@ -16,9 +16,9 @@ RESULTS = Path("results")
 LATEST = "latest"
 
 
-def default_parent(scenarios: Sequence[Scenario]) -> Path:
+def folder_name(scenarios: Sequence[Scenario]) -> str:
     names = tuple(scenario.name for scenario in scenarios)
-    return RESULTS / ("all" if names == PAPER_SCENARIOS else slug("-".join(names)))
+    return "all" if names == PAPER_SCENARIOS else slug("-".join(names))
 
 
 def _give_to_caller(path: Path) -> None:
@@ -43,16 +43,12 @@ def check_unused(out: Path) -> None:
     if (out / MANIFEST).exists():
         raise InputError(
             f"{out} already holds a run, and is never overwritten. "
-            "Choose another --out, or add --resume to complete it."
+            "Choose another --out, or complete it with `run --resume`."
         )
     if out.is_symlink() and not out.exists():
         raise InputError(f"{out} is a link that leads nowhere. Choose another --out.")
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} exists and is not an empty directory. Choose another --out.")
-
-
-def create(out: Path | None, scenarios: Sequence[Scenario]) -> RunDirectory:
-    return create_in(out, default_parent(scenarios))
 
 
 def create_in(out: Path | None, parent: Path) -> RunDirectory:

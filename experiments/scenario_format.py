@@ -1,6 +1,7 @@
 """The keys of a scenario file, their limits, and the JSON Schema that describes them."""
 
 import unicodedata
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -28,21 +29,22 @@ def _text(value: object, example: str) -> str:
     return value
 
 
-def _whole(value: object, what: str, least: int, most: int) -> int:
-    text = _text(value, str(least)).strip()
-    if not (text.isascii() and text.isdigit() and len(text) < 9 and least <= int(text) <= most):
-        raise ValueError(
-            f"{text!r} is not a number of {what} that is allowed. Use {least} to {most}."
-        )
-    return int(text)
+def whole_number(what: str, least: int, most: int) -> Callable[[object], int]:
+    """A parser for a number of these things."""
+
+    def parse(value: object) -> int:
+        text = _text(value, str(least)).strip()
+        if not (text.isascii() and text.isdigit() and len(text) < 9 and least <= int(text) <= most):
+            raise ValueError(
+                f"{text!r} is not a number of {what} that is allowed. Use {least} to {most}."
+            )
+        return int(text)
+
+    return parse
 
 
-def parse_size(value: object) -> int:
-    return _whole(value, "switches", FEWEST_SWITCHES, MOST_SWITCHES)
-
-
-def parse_repeats(value: object) -> int:
-    return _whole(value, "repeats", 1, MOST_REPEATS)
+parse_size = whole_number("switches", FEWEST_SWITCHES, MOST_SWITCHES)
+parse_repeats = whole_number("repeats", 1, MOST_REPEATS)
 
 
 def _delay(value: object) -> float:
@@ -54,7 +56,7 @@ def _delay(value: object) -> float:
     return delay_ms
 
 
-def _tolerance(value: object) -> float:
+def parse_tolerance(value: object) -> float:
     quantity = split_quantity(_text(value, "5%"))
     if not quantity or quantity[1] != "%" or not 0 < quantity[0] <= 100:
         raise ValueError(
@@ -87,9 +89,14 @@ Size = Annotated[int, Field(ge=FEWEST_SWITCHES, le=MOST_SWITCHES), BeforeValidat
 Repeats = Annotated[int, Field(ge=1, le=MOST_REPEATS), BeforeValidator(parse_repeats)]
 Tolerance = Annotated[
     float,
-    BeforeValidator(_tolerance),
+    BeforeValidator(parse_tolerance),
     WithJsonSchema({"type": "string", "pattern": _NUMBER + r"%\s*$"}),
 ]
+
+
+def as_written(default: object) -> Any:
+    """A default in a file's own words, which is read as the file would be."""
+    return Field(default=default)
 
 
 class Section(BaseModel):
@@ -105,7 +112,7 @@ class Between(Section):
 
 
 class Delays(Section):
-    within_site: Delay = Field(default="0.25 ms")  # type: ignore[assignment]
+    within_site: Delay = as_written("0.25 ms")
     """One-way, between two machines at the same site."""
     between: list[Between] = []
     """One entry for each pair of sites in use."""
@@ -118,14 +125,17 @@ class Assume(Section):
     """Predict with this t_c, not the baseline's."""
 
 
-class ScenarioFile(Section):
-    """A quorumlab scenario: where the switches and the members sit, and what to measure."""
-
+class Titled(Section):
     format: Annotated[Literal["1"], WithJsonSchema({"const": FORMAT})] = "1"
     """The version of this file format."""
     name: Name | None = None
     """By default, the file's name."""
     description: Annotated[str, AfterValidator(_prose)] = ""
+
+
+class ScenarioFile(Titled):
+    """A quorumlab scenario: where the switches and the members sit, and what to measure."""
+
     sites: Annotated[list[Name], Field(min_length=1)]
     delays: Delays = Delays()
     switches: Name
@@ -136,11 +146,11 @@ class ScenarioFile(Section):
     """The member that leads Raft."""
     master: Name
     """The member that is master of every switch."""
-    sizes: Annotated[list[Size], Field(min_length=1)] = Field(default=["3", "12", "20", "28", "36"])  # type: ignore[list-item]
+    sizes: Annotated[list[Size], Field(min_length=1)] = as_written(["3", "12", "20", "28", "36"])
     """The numbers of switches to measure."""
-    repeats: Repeats = Field(default="10")  # type: ignore[assignment]
+    repeats: Repeats = as_written("10")
     """Trials at each size."""
-    tolerance: Tolerance = Field(default="5%")  # type: ignore[assignment]
+    tolerance: Tolerance = as_written("5%")
     """The largest model error at which the model still holds."""
     paper: Literal["TT", "TMC", "TMF", "TPC", "TPF"] | None = None
     """The row of the paper's Table 2 to show beside the result."""
@@ -148,12 +158,16 @@ class ScenarioFile(Section):
     """What the prediction assumes, where that is to differ from the lab."""
 
 
-def json_schema() -> dict[str, Any]:
-    schema = ScenarioFile.model_json_schema()
+def json_schema(model: type[Section] = ScenarioFile) -> dict[str, Any]:
+    schema = model.model_json_schema()
     # Defaults are held as the reader's text, which a schema must not show for numbers or sections.
-    properties = schema["properties"]
-    properties["format"]["default"] = FORMAT
-    properties["repeats"]["default"] = int(properties["repeats"]["default"])
-    properties["sizes"]["default"] = list(map(int, properties["sizes"]["default"]))
-    del properties["delays"]["default"], properties["assume"]["default"]
+    for section in (schema, *schema.get("$defs", {}).values()):
+        for key in section["properties"].values():
+            default = key.get("default")
+            if isinstance(default, str) and default.isdigit():
+                key["default"] = int(default)
+            elif isinstance(default, list):
+                key["default"] = list(map(int, default))
+            elif "$ref" in key:
+                key.pop("default", None)
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -4,21 +4,22 @@ import itertools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from analysis.records import Scenario
-from experiments.scenario_format import FORMAT, Assume, Between, Delays, ScenarioFile, Section
+from experiments.scenario_format import FORMAT, ScenarioFile, Section, Titled
 from experiments.yaml_document import YamlDocument
 from topologies.errors import InputError, suggest
 
 BUILT_IN_FOLDER = Path(__file__).with_name("scenarios")
 PAPER_SCENARIOS = ("TT", "TMC", "TMF", "TPC", "TPF")
-BUILT_IN = (*PAPER_SCENARIOS, "TPC-SPREAD")
+BUILT_IN = (*PAPER_SCENARIOS, "TPC-SPREAD", "BACKBONE")
 
-_SECTIONS: dict[str, type[Section]] = {"delays": Delays, "between": Between, "assume": Assume}
+S = TypeVar("S", bound=Section)
+
 _EXAMPLE = "`quorumlab scenario TPC` prints an example."
 _SHAPES = {
     "list_type": "a list, such as [a, b]",
@@ -41,12 +42,20 @@ def locate(name: str) -> Path:
 
 
 def load_scenarios(names: Sequence[str], warn: Callable[[str], None]) -> list[Scenario]:
+    return list(map(line_scenario, open_scenarios(names, warn)))
+
+
+def open_scenarios(names: Sequence[str], warn: Callable[[str], None]) -> list[YamlDocument]:
     expanded = [n for name in names for n in (PAPER_SCENARIOS if name.lower() == "all" else [name])]
-    return [read_scenario(locate(name), warn) for name in expanded]
+    return [YamlDocument(locate(name), warn) for name in expanded]
 
 
-def read_scenario(path: Path, warn: Callable[[str], None]) -> Scenario:
-    document = YamlDocument(path, warn)
+def names_topology(document: YamlDocument) -> bool:
+    """Otherwise it is a scenario on the paper's line of switches."""
+    return isinstance(document.data, dict) and "topology" in document.data
+
+
+def checked(model: type[S], document: YamlDocument) -> S:
     if not isinstance(document.data, dict):
         raise document.error((), f"a scenario is made of `key: value` lines. {_EXAMPLE}")
     if (version := document.data.get("format", str(FORMAT))) != str(FORMAT):
@@ -54,16 +63,31 @@ def read_scenario(path: Path, warn: Callable[[str], None]) -> Scenario:
             ["format"], f"this release reads format {FORMAT}, not {version!r}. Upgrade quorumlab."
         )
     try:
-        file = ScenarioFile.model_validate(document.data)
+        return model.model_validate(document.data)
     except ValidationError as error:
         # A misspelt key also makes the right one missing, and the misspelling is the cause.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        raise document.error(first["loc"], _explain(first)) from None
+        raise document.error(first["loc"], _explain(first, model)) from None
+
+
+def name_of(file: Titled, document: YamlDocument) -> str:
+    stem = "".join(c for c in document.path.stem if c.isprintable())
+    return file.name or stem[:60] or "scenario"
+
+
+def read_scenario(path: Path, warn: Callable[[str], None]) -> Scenario:
+    return line_scenario(YamlDocument(path, warn))
+
+
+def line_scenario(document: YamlDocument) -> Scenario:
+    if names_topology(document):
+        raise document.error(["topology"], "a scenario with a topology needs a run of its own.")
+    file = checked(ScenarioFile, document)
     if len(file.members) != len(document.data["members"]):
         raise document.error(["members"], "two members differ only in spacing. Rename one.")
     _check_names(file, document)
     return Scenario(
-        name=file.name or "".join(c for c in path.stem if c.isprintable())[:60] or "scenario",
+        name=name_of(file, document),
         description=file.description,
         switch_site=file.switches,
         members=file.members,
@@ -79,12 +103,19 @@ def read_scenario(path: Path, warn: Callable[[str], None]) -> Scenario:
     )
 
 
-def _explain(error: ErrorDetails) -> str:
+def _section_in(annotation: object) -> Any:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def _explain(error: ErrorDetails, section: type[Section]) -> str:
     keys = [part for part in error["loc"] if isinstance(part, str) and part != "[key]"]
     key, kind = keys[-1], error["type"]
     context: dict[str, Any] = error.get("ctx", {})
     if kind == "extra_forbidden":
-        section = _SECTIONS[keys[-2]] if len(keys) > 1 else ScenarioFile
+        for outer in keys[:-1]:
+            section = _section_in(section.model_fields[outer].annotation)
         return f"unknown key {key!r}. {suggest(key, section.model_fields)}"
     if kind == "missing":
         return f"the key {key!r} is missing. Add it; {_EXAMPLE}"

@@ -2,24 +2,20 @@
 
 import itertools
 import math
-import os
-import platform
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from importlib.metadata import version
-from typing import Protocol
 
 from analysis.prediction import predict
-from analysis.records import Attempt, Block, Bracket, Scenario, Trial
+from analysis.records import Block, Bracket, Scenario, Trial
 from analysis.run_directory import RunDirectory, slug
 from controllers.registry import find_kind
+from experiments.attempts import with_new_attempt
 from experiments.lab import Bench, Lab, open_lab
-from experiments.planning import Step, now, remaining_steps
+from experiments.planning import Step, remaining_steps
+from experiments.run_kinds import Observer
 from testbed.capture import Capture
 from testbed.control_network import switch_address
-from testbed.load import ProcessorTime, processor_time
-from testbed.tools import LAB_TOOLS
-from topologies.errors import InputError, LabError
+from topologies.errors import LabError
 from topologies.wiring import Wiring
 
 # How long to wait for a ping: far beyond any honest time, yet finite.
@@ -27,17 +23,7 @@ _PATIENT_PROCESSING_MS = 200
 _PATIENCE_S = 10
 _WARM_UPS_PER_NETWORK = 2
 _MOST_LOST_WARM_UPS = 5
-
-
-class Observer(Protocol):
-    def status(self, text: str) -> None: ...
-
-    def trial_done(self) -> None: ...
-
-    def block_done(self) -> None: ...
-
-    def wait_until_idle(self) -> None:
-        """Return once it has dealt with every call, so that it cannot disturb the next trial."""
+_HOSTS = {"host": 1}
 
 
 class TrialLoop:
@@ -61,7 +47,7 @@ class TrialLoop:
             progress=self._observer.status,
             delays=self._manifest.delays,
         ) as lab:
-            self._record_attempt(lab)
+            self._save(attempts=with_new_attempt(self._manifest.attempts, lab))
             cold_updates = self._kind.warm_up_updates(settings)
             for switches, group in itertools.groupby(steps, key=lambda step: step.switches):
                 warm_ups = math.ceil(cold_updates / (switches + 1)) + _WARM_UPS_PER_NETWORK
@@ -78,7 +64,7 @@ class TrialLoop:
             block = self._new_block(lab, switches, warm_ups)
             self._observer.status(f"Measuring with {switches} switches")
             brackets: dict[int | None, Bracket] = {}
-            with Capture(self._directory.create_file(block.capture), bench.taps()) as capture:
+            with Capture(self._directory.create_file(block.capture), bench.taps(_HOSTS)) as capture:
                 for step in steps:
                     trial = self._run_trial(lab, bench, capture, block, step)
                     self._directory.append_trial(trial)
@@ -110,21 +96,24 @@ class TrialLoop:
     ) -> Trial:
         scenario = self._manifest.scenario(step.scenario)
         lab.control.set_delays(scenario.delays_ms)
-        bench.forget()
         if self._manifest.restart:
+            bench.tables.clear()
             bench.restart_cluster()
+        else:
+            bench.forget()
         self._observer.wait_until_idle()
-        started = self._processor_time(lab)
+        started = bench.processor_time()
         before = bench.check()
         trace = None
         with ExitStack() as tracing:
             if step.scenario is not None and (step.switches, step.repeat) == (scenario.sizes[0], 1):
                 trace = f"traces/{step.scenario + 1}-{slug(scenario.name)}.pcapng"
-                everywhere = Capture(self._directory.create_file(trace), bench.taps(members=True))
+                taps = bench.taps(_HOSTS) | bench.member_taps()
+                everywhere = Capture(self._directory.create_file(trace), taps)
                 tracing.callback(tracing.enter_context(everywhere).save)
             flow = bench.new_flow(1, step.switches, self._deadline_s(scenario, step.switches))
         after = bench.check()
-        used = self._processor_time(lab).since(started)
+        used = bench.processor_time().since(started)
         return Trial(
             block=block.number,
             scenario=step.scenario,
@@ -154,35 +143,6 @@ class TrialLoop:
         self._save(blocks=[*self._manifest.blocks, block])
         return block
 
-    def _record_attempt(self, lab: Lab) -> None:
-        attempt = Attempt(
-            started=now(),
-            host={
-                "name": platform.node(),
-                "kernel": platform.release(),
-                "machine": platform.machine(),
-                "processors": os.cpu_count() or 0,
-                "memory_mb": os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 20,
-                "load": round(os.getloadavg()[0], 2),
-            },
-            versions={
-                **{name: version(name) for name in ("quorumlab", "mininet")},
-                "python": platform.python_version(),
-                **{t.name: t.version() for t in LAB_TOOLS if t.name == "ovs-vswitchd"},
-                **lab.cluster.versions(),
-            },
-            delay_backend=lab.control.backend_name,
-            delay_bias_ms=round(lab.control.bias_ms, 4),
-        )
-        for earlier in self._manifest.attempts[:1]:
-            then, here = ((a.host["name"], a.delay_backend) for a in (earlier, attempt))
-            if then != here:
-                raise InputError(
-                    f"This run began on {then[0]} with {then[1]}, and its t_c would not apply on "
-                    f"{here[0]} with {here[1]}. Resume it there, or start a new run."
-                )
-        self._save(attempts=[*self._manifest.attempts, attempt])
-
     def _save(self, **changes: object) -> None:
         self._manifest = self._manifest.model_copy(update=changes)
         self._directory.write_manifest(self._manifest)
@@ -191,7 +151,3 @@ class TrialLoop:
     def _deadline_s(scenario: Scenario, switches: int) -> int:
         slow = predict(scenario.as_emulated(), switches, _PATIENT_PROCESSING_MS)
         return math.ceil(3 * slow.total_ms / 1000) + _PATIENCE_S
-
-    @staticmethod
-    def _processor_time(lab: Lab) -> ProcessorTime:
-        return processor_time(map(lab.control.namespace, lab.control.members))

@@ -62,11 +62,11 @@ class _Link:
 
 
 def _work(link: _Link, directory: RunDirectory, settings: dict[str, str]) -> None:
-    from experiments.trial_loop import TrialLoop  # Slow, so only once the link is watched.
+    from experiments.run_kinds import open_run  # Slow, so only once the link is watched.
 
     try:
         with locks.held_by_lab(directory):
-            TrialLoop(directory, link).run(settings)
+            open_run(directory).loop(link, settings)
     except QuorumlabError as error:
         link.send("error", message=str(error), exit_status=error.exit_status)
     except BrokenPipeError:

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from placement.fingerprint import read_fingerprint
     from placement.model import RoundTrips
     from placement.prediction import predict
     from placement.results import (
@@ -28,8 +29,14 @@ __all__ = [
     "SwitchTime",
     "place",
     "predict",
+    "read_fingerprint",
 ]
-_HOMES = {"RoundTrips": "model", "place": "search", "predict": "prediction"}
+_HOMES = {
+    "RoundTrips": "model",
+    "place": "search",
+    "predict": "prediction",
+    "read_fingerprint": "fingerprint",
+}
 
 if not TYPE_CHECKING:  # Or a misspelt name would pass the type checker.
 

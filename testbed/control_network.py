@@ -6,29 +6,28 @@
     member 2 --------------+
 
 End 0 is the router in front of the switches, and end i is member i. Delays sit in the middle, so
-a capture on any end's own interface sees both directions as that end does.
+a capture on any end's own interface sees both directions as that end does. Switches that have
+delays of their own are the ends after the members'.
 """
 
 import itertools
-import statistics
-import time
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+import socket
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 
-from testbed import delay_probe
-from testbed.delay_backends import DelayMatrix, Port, start_backend
-from testbed.delay_probe import Pair
+from testbed.delay_backends import Lane, Port, start_backend
+from testbed.delay_line import DelayLine
+from testbed.delay_probe import Route, Station
 from testbed.namespaces import Namespace
-from topologies.delays import is_faithful
-from topologies.errors import LabError
+
+DelayMatrix = Sequence[Sequence[float]]
+Pair = tuple[int, int]
 
 INTERFACE = "eth0"
 OPENFLOW_PORT = 6653
 
 _SWITCH_NETWORK = "10.201.0.0/16"
 _SWITCH_GROUP = 1
-_CALIBRATION_MS = 1.0
-_PROBE_ROUNDS = (3, 15, 30, 60)
 # Slow start after a pause, and BBR's pacing, would each add time that is not the controller's.
 _TCP = {"ipv4/tcp_slow_start_after_idle": 0, "ipv4/tcp_congestion_control": "reno"}
 
@@ -62,9 +61,9 @@ class ControlNetwork:
         ]
         self._pairs = list(itertools.permutations(range(len(self._ports)), 2))
         self._ends: dict[int, Namespace] = {}
-        self.bias_ms = 0.0
-        self.delays_ms: DelayMatrix = [[0.0] * len(self._ports)] * len(self._ports)
-        self._settled_at = 0.0
+        self._switches: Mapping[int, Namespace] = {}
+        # The one-way delays that are in force, between ends.
+        self.asked_ms: dict[Pair, float] = {}
         with ExitStack() as stack:
             self._middle = stack.enter_context(Namespace.create())
             self._middle.disable_ipv6()
@@ -75,10 +74,13 @@ class ControlNetwork:
             self._homes = homes
             for end, home in enumerate(homes):
                 self._plug(end, home)
-            self._backend = start_backend(backend, self._middle, self._ports)
+            self._backend = start_backend(backend, self._middle, [self._ports])
             stack.callback(self._backend.close)
             stack.callback(self._let_go)
-            self._calibrate()
+            self._line = DelayLine(self._backend)
+            with self._routes([(0, 1), (1, 0)]) as routes:
+                self._line.calibrate(routes)
+            self.set_delays([[0.0] * len(self._ports)] * len(self._ports))
             self._undo = stack.pop_all()
 
     def __enter__(self) -> "ControlNetwork":
@@ -89,8 +91,12 @@ class ControlNetwork:
 
     @property
     def backend_name(self) -> str:
-        """For the record only: nothing may behave differently because of it."""
         return self._backend.name
+
+    @property
+    def bias_ms(self) -> float:
+        """What the back end was found to add, which is taken off every delay."""
+        return self._line.bias_ms
 
     def address(self, member: str) -> str:
         return self._ports[self._end(member)].address
@@ -114,7 +120,7 @@ class ControlNetwork:
 
     def attach_switches(self, switches: Mapping[int, Namespace]) -> None:
         """Give each switch an `eth0` behind the router, replacing any earlier switches."""
-        router = self._ports[0]
+        router, self._switches = self._ports[0], switches
         commands = []
         for switch, namespace in switches.items():
             address, mac, port = switch_address(switch), _switch_mac(switch), f"s{switch}"
@@ -142,34 +148,32 @@ class ControlNetwork:
     def detach_switches(self) -> None:
         # The kernel removes a dead namespace's links at its leisure; the next network cannot wait.
         self.router.batch("ip", [f"link delete group {_SWITCH_GROUP}"])
+        self._switches = {}
 
-    def set_delays(self, delays_ms: DelayMatrix) -> None:
-        """Change every one-way delay in place. `delays_ms[i][j]` is from end i to end j."""
-        drop_ms = max(self.delays_ms[i][j] - delays_ms[i][j] for i, j in self._pairs)
+    def set_delays(self, delays_ms: DelayMatrix, switches_ms: DelayMatrix = ()) -> None:
+        """Change every one-way delay in place. `delays_ms[i][j]` is from end i to end j.
+
+        `switches_ms` gives each switch a row of its own delays, to and from each member.
+        """
         self.delays_ms = delays_ms
-        self._backend.set_delays([[max(0, d - self.bias_ms) for d in row] for row in delays_ms])
-        self._settled_at = max(self._settled_at, time.monotonic() + drop_ms / 1000)
+        self.asked_ms = {(i, j): delays_ms[i][j] for i, j in self._pairs}
+        for end, row in enumerate(switches_ms, start=len(self._ports)):
+            for member, delay_ms in enumerate(row, start=1):
+                self.asked_ms[end, member] = self.asked_ms[member, end] = delay_ms
+        lanes = {self._lane(pair): delay_ms for pair, delay_ms in self.asked_ms.items()}
+        # A switch that no longer has delays of its own has the router's.
+        for lane in self._line.asked_ms.keys() - lanes.keys():
+            lanes[lane] = lanes[lane._replace(behind="")]
+        self._line.set_delays(lanes)
 
     def wait_until_settled(self) -> None:
         """Wait until no frame sent under earlier, longer delays can hold up a new one."""
-        time.sleep(max(0, self._settled_at - time.monotonic()))
+        self._line.wait_until_settled()
 
     def measure_delays(self) -> dict[Pair, float | None]:
-        """The median one-way delay between every two ends; None where no probe arrived."""
-        self.wait_until_settled()
-        samples: dict[Pair, list[float]] = {pair: [] for pair in self._pairs}
-        medians: dict[Pair, float | None] = dict.fromkeys(self._pairs)
-        # One hiccup can catch a whole round. More rounds settle it, and every probe still counts.
-        for count in _PROBE_ROUNDS:
-            doubtful = [
-                (i, j)
-                for i, j in self._pairs
-                if not is_faithful(self.delays_ms[i][j], medians[i, j])
-            ]
-            for pair, more in self._probe(doubtful, count).items() if doubtful else ():
-                samples[pair] += more
-                medians[pair] = statistics.median(samples[pair])
-        return medians
+        """The median of each delay in `asked_ms`; None where no probe arrived."""
+        with self._routes(self.asked_ms) as routes:
+            return dict(zip(self.asked_ms, self._line.measure(routes).values(), strict=True))
 
     def lost_frames(self) -> int:
         return self._backend.lost_frames()
@@ -210,19 +214,26 @@ class ControlNetwork:
         for namespace in self._ends.values():
             namespace.close()
 
-    def _probe(self, pairs: Sequence[Pair], count: int) -> dict[Pair, list[float]]:
-        ends = [(self._ends[end], port.address) for end, port in enumerate(self._ports)]
-        patience_s = 1 + 2 * max(map(max, self.delays_ms)) / 1000
-        return delay_probe.probe(ends, pairs, count, patience_s)
+    def _lane(self, pair: Pair) -> Lane:
+        source, target = (self._ports[end if end < len(self._ports) else 0] for end in pair)
+        switch = max(pair) - len(self.members)
+        return Lane(source, target, switch_address(switch) if switch > 0 else "")
 
-    def _calibrate(self) -> None:
-        """Measure what the back end adds to the delay that it is given, to take it off later."""
-        size = len(self._ports)
-        self.set_delays([[_CALIBRATION_MS] * size] * size)
-        rounds = [self._probe([(0, 1), (1, 0)], 15).values() for _ in range(8)]
-        medians_ms = [statistics.median(itertools.chain(*each)) for each in rounds if each]
-        if not medians_ms:
-            raise LabError(f"No probe crossed the control network ({self.backend_name}).")
-        # The calmest round: a stall here must not shorten every delay of the run.
-        self.bias_ms = min(max(0, min(medians_ms) - _CALIBRATION_MS), _CALIBRATION_MS)
-        self.set_delays([[0.0] * size] * size)
+    @contextmanager
+    def _routes(self, pairs: Collection[Pair]) -> Iterator[dict[Lane, Route]]:
+        with ExitStack() as stack:
+            stations = {}
+            for end in set(itertools.chain(*pairs)):
+                if (switch := end - len(self.members)) > 0:
+                    namespace, address = self._switches[switch], switch_address(switch)
+                else:
+                    namespace, address = self._ends[end], self._ports[end].address
+                station = Station(namespace, socket.AF_INET, socket.SOCK_DGRAM)
+                stations[end] = stack.enter_context(station)
+                station.receiver.bind((address, 0))
+            yield {
+                self._lane((i, j)): Route(
+                    stations[i], stations[j], stations[j].receiver.getsockname()
+                )
+                for i, j in pairs
+            }

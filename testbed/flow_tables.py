@@ -13,6 +13,7 @@ from os_ken.ofproto import ofproto_parser, ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as openflow
 from os_ken.ofproto import ofproto_v1_3_parser as messages
 
+from testbed.data_links import PROBE_PREFIX
 from testbed.network import Network
 from topologies.errors import LabError
 
@@ -70,12 +71,13 @@ class FlowTables:
     """Use as a context manager. Rules present on entry, such as the table miss, are kept."""
 
     def __init__(self, network: Network) -> None:
+        self._wiring = network.wiring
         self._channels: dict[int, _Channel] = {}
         with ExitStack() as stack:
             for number, switch in network.switches.items():
                 self._channels[number] = _Channel(switch.management_socket)
                 stack.callback(self._channels[number].close)
-            self._standing = {n: set(map(_identity, rules)) for n, rules in self.read().items()}
+            self.take_stock()
             self._undo = stack.pop_all()
 
     def __enter__(self) -> "FlowTables":
@@ -83,6 +85,23 @@ class FlowTables:
 
     def __exit__(self, *_: object) -> None:
         self._undo.close()
+
+    def take_stock(self) -> None:
+        """From now on, keep the rules that are there now."""
+        self._standing = {n: set(map(_identity, rules)) for n, rules in self.read().items()}
+
+    def keep_probes_local(self) -> None:
+        """Drop the lab's probes when they arrive from another switch, and take stock.
+
+        A controller floods a probe, and every other switch would then ask about it too.
+        """
+        source = f"{PROBE_PREFIX}:00:00:00:00", "ff:ff:00:00:00:00"
+        for switch, port in self._wiring.neighbours():
+            match = messages.OFPMatch(in_port=port, eth_src=source)
+            self._channels[switch].send(
+                messages.OFPFlowMod(_PROTOCOL, priority=0xFFFF, match=match)
+            )
+        self.take_stock()
 
     def read(self) -> dict[int, list[Any]]:
         """Every rule of every switch, as os-ken's OFPFlowStats."""

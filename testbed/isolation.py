@@ -85,6 +85,12 @@ def host_process_id() -> int:
     return int((HOST_PROC / "self").readlink().name)
 
 
+def allow_descriptors(count: int) -> None:
+    """No more than is needed: mnexec closes every possible descriptor in turn."""
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(max(4096, count), hard), hard))
+
+
 def _furnish() -> None:
     if os.getpid() != 1:
         raise LabError("Refusing to change mounts outside a lab's own namespaces.")
@@ -93,9 +99,7 @@ def _furnish() -> None:
     syscalls.mount("/proc", HOST_PROC, flags=syscalls.MS_BIND | syscalls.MS_REC)
     syscalls.mount("proc", Path("/proc"), "proc")
     os.environ.update(PATH=tools.search_path(), PYTHONDONTWRITEBYTECODE="1")
-    # 1024 is too few for a large network, and mnexec closes every possible descriptor in turn.
-    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(4096, hard), hard))
+    allow_descriptors(0)
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
 
 

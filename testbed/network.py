@@ -16,12 +16,14 @@ from mininet.node import Host
 
 from testbed import isolation
 from testbed.control_network import OPENFLOW_PORT, ControlNetwork
+from testbed.data_links import DataLinks
 from testbed.namespaces import Namespace
 from testbed.switch import PrivateSwitch, change_all, create_database
 from topologies.errors import LabError
 from topologies.wiring import HOST_PORT, Wiring
 
 _PATIENT_ARP_S = 3600
+_DESCRIPTORS_PER_SWITCH = 20
 
 
 def host_address(switch: int) -> str:
@@ -62,6 +64,7 @@ class Network:
     def __init__(self, wiring: Wiring, control: ControlNetwork) -> None:
         if not isolation.is_inside():
             raise LabError("A network can only be built inside a lab's own namespaces.")
+        isolation.allow_descriptors(_DESCRIPTORS_PER_SWITCH * len(wiring.switches))
         self.wiring = wiring
         self._control = control
         self.switches: dict[int, PrivateSwitch] = {}
@@ -76,8 +79,12 @@ class Network:
             )
             stack.callback(self._remove_nodes)
             self._add_nodes(directory)
+            namespaces = {n: switch.namespace for n, switch in self.switches.items()}
+            self.links: DataLinks | None = None
+            if delayed := [cable for cable in wiring.cables if cable.delay_ms is not None]:
+                self.links = stack.enter_context(DataLinks(delayed, namespaces, control))
             self._add_links()
-            control.attach_switches({n: switch.namespace for n, switch in self.switches.items()})
+            control.attach_switches(namespaces)
             stack.callback(control.detach_switches)
             # While the links still exist, so that the controllers see their connections close.
             stack.callback(self._stop_daemons)
@@ -176,17 +183,21 @@ class Network:
             node.namespace.disable_ipv6()
 
     def _add_links(self) -> None:
-        for number, host in self._hosts.items():
+        direct = [
             self.mininet.addLink(host, self.switches[number], 0, HOST_PORT)
+            for number, host in self._hosts.items()
+        ]
         for cable in self.wiring.cables:
             a, b = self.switches[cable.switch_a], self.switches[cable.switch_b]
-            self.mininet.addLink(a, b, cable.port_a, cable.port_b)
+            link = self.mininet.addLink(a, b, cable.port_a, cable.port_b)
+            if cable.delay_ms is None:
+                direct.append(link)
         self._control.router.batch(
             "ip",
             (
                 f"link add name {link.intf1} address {link.intf1.mac} netns {link.intf1.node.pid} "
                 f"type veth peer name {link.intf2} netns {link.intf2.node.pid}"
-                for link in self.mininet.links
+                for link in direct
             ),
         )
         for switch in self.switches.values():

@@ -13,14 +13,16 @@ SO_TIMESTAMPNS = 35
 _TIMESPEC = struct.Struct("@ll")
 
 
-def open_packet_socket(interface: str, buffer_bytes: int = 64 << 20) -> socket.socket:
+def open_packet_socket(
+    interface: str, buffer_bytes: int = 64 << 20, protocol: int = _ETH_P_ALL
+) -> socket.socket:
     """Every frame on an interface of this thread's namespace. The buffer is filled on demand."""
     # Protocol 0 receives nothing until bind has narrowed the socket to one interface.
     handle = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     handle.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_bytes)
     handle.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, buffer_bytes)
     handle.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
-    handle.bind((interface, _ETH_P_ALL))
+    handle.bind((interface, protocol))
     handle.setblocking(False)
     return handle
 

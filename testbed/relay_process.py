@@ -1,8 +1,8 @@
 """The user-space delay line: holds each frame until it is due, then passes it on.
 
-Arguments are INTERFACE=MAC, one for each port and the machine behind it. Each line on standard
-input is a JSON matrix of one-way delays in milliseconds, or null to leave them as they are. Each
-is answered with the number of frames lost so far.
+Each line on standard input is JSON, and is answered with the number of frames lost so far. The
+first lists the groups of ports, each as {interface: the MAC address behind it}. The others list
+lanes to change, each as [from interface, to interface, address behind the router, milliseconds].
 """
 
 import contextlib
@@ -12,8 +12,10 @@ import heapq
 import json
 import os
 import select
+import socket
 import sys
 import time
+from dataclasses import dataclass, field
 
 from testbed.packet_sockets import open_packet_socket, receive, take_drops
 
@@ -22,52 +24,83 @@ _PR_SET_TIMERSLACK = 29
 _EARLY_NS = 250_000
 
 
+@dataclass(slots=True)
+class _Queue:
+    delay_ns: int = 0
+    last_due_ns: int = 0
+
+
+@dataclass(slots=True)
+class _Way:
+    """From one port to another."""
+
+    out: socket.socket
+    # Where a frame holds the address that is behind the router.
+    behind: slice
+    queue: _Queue = field(default_factory=_Queue)
+    own_queues: dict[bytes, _Queue] = field(default_factory=dict)
+
+
 class _Relay:
-    def __init__(self, ports: dict[str, str]) -> None:
-        self.sockets = [open_packet_socket(interface) for interface in ports]
-        self.port_of_socket = {handle: port for port, handle in enumerate(self.sockets)}
-        self.port_of_mac = {
-            bytes.fromhex(mac.replace(":", "")): port for port, mac in enumerate(ports.values())
-        }
-        self.delays_ns = [[0] * len(ports) for _ in ports]
-        self.last_due_ns = [[0] * len(ports) for _ in ports]
-        self.held: list[tuple[int, int, int, bytes]] = []
+    def __init__(self, groups: list[dict[str, str]]) -> None:
+        # Before the sockets: select takes only low descriptors.
+        self.arrivals = select.epoll()
+        self.sockets = {name: open_packet_socket(name) for group in groups for name in group}
+        self.ways: dict[tuple[str, str], _Way] = {}
+        # For each descriptor: its socket, its ways by MAC address, and its only way if it has one.
+        self.ports: dict[int, tuple[socket.socket, dict[bytes, _Way], _Way | None]] = {}
+        for group in groups:
+            for position, source in enumerate(group):
+                self.add_port(source, group, slice(30, 34) if position else slice(26, 30))
+        self.held: list[tuple[int, int, socket.socket, bytes]] = []
         self.taken = 0
         self.lost = 0
 
-    def serve(self) -> None:
-        watched = [*self.sockets, sys.stdin]
-        while True:
-            # select, because poll and epoll round their timeouts up to a millisecond.
-            for ready in select.select(watched, [], [], self.send_due())[0]:
-                if ready in self.port_of_socket:
-                    self.take(self.port_of_socket[ready])
-                elif not self.obey(sys.stdin.readline()):
-                    return
+    def add_port(self, source: str, group: dict[str, str], behind: slice) -> None:
+        by_mac = {}
+        for target, mac in group.items():
+            if target != source:
+                way = self.ways[source, target] = _Way(self.sockets[target], behind)
+                by_mac[bytes.fromhex(mac.replace(":", ""))] = way
+        handle = self.sockets[source]
+        self.ports[handle.fileno()] = handle, by_mac, way if len(group) == 2 else None
+        self.arrivals.register(handle, select.EPOLLIN)
 
-    def take(self, port: int) -> None:
+    def serve(self) -> None:
+        self.arrivals.register(sys.stdin, select.EPOLLIN)
+        self.obey("[]")
+        while True:
+            # select, because epoll rounds its timeouts up to a millisecond.
+            if select.select([self.arrivals], [], [], self.send_due())[0]:
+                for descriptor, _ in self.arrivals.poll(0, 64):
+                    if descriptor in self.ports:
+                        self.take(*self.ports[descriptor])
+                    elif not self.obey(sys.stdin.readline()):
+                        return
+
+    def take(self, handle: socket.socket, by_mac: dict[bytes, _Way], only: _Way | None) -> None:
         try:
-            arrived_ns, frame = receive(self.sockets[port])
+            arrived_ns, frame = receive(handle)
         except OSError:
             return  # The port's link went down.
-        target = self.port_of_mac.get(frame[:6])
-        if target is not None:
+        if way := only or by_mac.get(frame[:6]):
+            queue = way.own_queues.get(frame[way.behind], way.queue)
             # Count from the kernel's timestamp, so that our own wake-up is part of the delay.
             waited_ns = max(0, time.time_ns() - arrived_ns)
-            due_ns = time.monotonic_ns() - waited_ns + self.delays_ns[port][target]
+            due_ns = time.monotonic_ns() - waited_ns + queue.delay_ns
             # When a delay is lowered, frames still wait their turn: TCP takes overtaking for loss.
-            due_ns = self.last_due_ns[port][target] = max(due_ns, self.last_due_ns[port][target])
+            due_ns = queue.last_due_ns = max(due_ns, queue.last_due_ns)
             self.taken += 1
-            heapq.heappush(self.held, (due_ns, self.taken, target, frame))
+            heapq.heappush(self.held, (due_ns, self.taken, way.out, frame))
 
     def send_due(self) -> float | None:
         """Send what is due, and return the seconds until the next frame is."""
         while self.held:
             if (remaining_ns := self.held[0][0] - time.monotonic_ns()) > 0:
                 return (remaining_ns - _EARLY_NS * (remaining_ns > 4 * _EARLY_NS)) / 1e9
-            _, _, target, frame = heapq.heappop(self.held)
+            _, _, out, frame = heapq.heappop(self.held)
             try:
-                self.sockets[target].send(frame)
+                out.send(frame)
             except OSError:
                 self.lost += 1
         return None
@@ -75,9 +108,14 @@ class _Relay:
     def obey(self, line: str) -> bool:
         if not line:
             return False
-        if (delays_ms := json.loads(line)) is not None:
-            self.delays_ns = [[round(delay * 1e6) for delay in row] for row in delays_ms]
-        self.lost += sum(take_drops(handle) for handle in self.sockets)
+        for source, target, behind, delay_ms in json.loads(line):
+            way = self.ways[source, target]
+            queue = way.queue
+            if behind:
+                fresh = _Queue(last_due_ns=queue.last_due_ns)
+                queue = way.own_queues.setdefault(socket.inet_aton(behind), fresh)
+            queue.delay_ns = round(delay_ms * 1e6)
+        self.lost += sum(map(take_drops, self.sockets.values()))
         print(self.lost, flush=True)
         return True
 
@@ -88,7 +126,7 @@ def _main() -> None:
     # Some containers refuse real-time priority. The delay checks show whether that matters.
     with contextlib.suppress(PermissionError):
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(10))
-    _Relay({name: mac for name, _, mac in (a.partition("=") for a in sys.argv[1:])}).serve()
+    _Relay(json.loads(sys.stdin.readline())).serve()
 
 
 if __name__ == "__main__":

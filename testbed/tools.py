@@ -43,6 +43,7 @@ class Tool:
 
 
 TSHARK = Tool("tshark", "tshark", minimum=(3, 6))
+OPEN_VSWITCH = Tool("ovs-vswitchd", "openvswitch-switch", minimum=(2, 13))
 LAB_TOOLS = (
     Tool("unshare", "util-linux", minimum=(2, 32)),
     Tool("ip", "iproute2", "-V"),
@@ -50,7 +51,7 @@ LAB_TOOLS = (
     Tool("ping", "iputils-ping", "-V"),
     Tool("mnexec", "mininet", "-v"),
     Tool("ifconfig", "net-tools"),
-    Tool("ovs-vswitchd", "openvswitch-switch", minimum=(2, 13)),
+    OPEN_VSWITCH,
     Tool("ovs-vsctl", "openvswitch-switch"),
     Tool("ovsdb-server", "openvswitch-switch"),
     Tool("ovsdb-tool", "openvswitch-common"),

@@ -1,5 +1,6 @@
 """The forwarding applications: what each needs installed, and how the harness steers it."""
 
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Protocol
@@ -8,9 +9,12 @@ from controllers.odl.member import Member
 from controllers.odl.templates import render
 from testbed import http, processes
 from testbed.network import Network
+from topologies.errors import InputError
 from topologies.wiring import HOST_PORT, Wiring
 
 _BEAN = "quorumlab:type=Application"
+_OWN_BUNDLE = "own-application.jar"
+_BUNDLE_DEADLINE_S = 30
 _ARP_SETTINGS = (
     "etc/opendaylight/datastore/initial/config/arp-handler-config_arp-handler-config.xml"
 )
@@ -75,6 +79,33 @@ class Reference:
         member.rest.execute(_BEAN, "forget")
 
 
+class OwnBundle(Reference):
+    """The user's bundle. The reference one stays beside it, to watch roles; it forwards nothing."""
+
+    def __init__(self, reference: Path, bundle: Path) -> None:
+        super().__init__(reference)
+        self._own = bundle
+        self._waiting_since: dict[Member, float] = {}
+
+    def files(self) -> Mapping[str, bytes]:
+        return {**super().files(), f"deploy/{_OWN_BUNDLE}": self._own.read_bytes()}
+
+    def is_running(self, member: Member) -> bool:
+        if super().is_running(member) and member.rest.is_active(_OWN_BUNDLE):
+            return True
+        # Karaf tries for ever to start a bundle that it cannot resolve.
+        since = self._waiting_since.setdefault(member, time.monotonic())
+        if time.monotonic() - since > _BUNDLE_DEADLINE_S:
+            raise InputError(
+                f"The bundle {self._own} did not become active within {_BUNDLE_DEADLINE_S} s of "
+                f"OpenDaylight. Check its imports. {member.log.last_errors()}"
+            )
+        return False
+
+    def wire(self, member: Member, wiring: Wiring) -> None:
+        """With no wiring, the reference application ignores every packet."""
+
+
 class L2Switch:
     """OpenDaylight's own learning switch, unchanged."""
 
@@ -129,3 +160,11 @@ class L2Switch:
                 return []
             raise
         return list(nodes["opendaylight-inventory:nodes"].get("node", []))
+
+
+def choose_application(settings: Mapping[str, str]) -> Application:
+    if settings["app"] == "l2switch":
+        return L2Switch()
+    if settings["app"] == "reference":
+        return Reference(Path(settings["bundle"]))
+    return OwnBundle(Path(settings["bundle"]), Path(settings["app"]))

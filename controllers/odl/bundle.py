@@ -13,11 +13,13 @@ from testbed import processes
 SOURCES = Path(__file__).with_name("application")
 
 
-def source_files() -> list[Path]:
-    return sorted(file for file in SOURCES.rglob("*") if file.is_file())
+def source_files(sources: Path = SOURCES) -> list[Path]:
+    return sorted(file for file in sources.rglob("*") if file.is_file())
 
 
-def compile_bundle(target: Path, repository: Path, parts: Iterable[Artifact]) -> None:
+def compile_bundle(
+    target: Path, repository: Path, parts: Iterable[Artifact], sources: Path = SOURCES
+) -> None:
     jars = [repository / part.path for part in parts if part.type == "jar"]
     with tempfile.TemporaryDirectory() as directory:
         classes, logging = Path(directory, "classes"), Path(directory, "logging.jar")
@@ -28,12 +30,12 @@ def compile_bundle(target: Path, repository: Path, parts: Iterable[Artifact]) ->
         java = [str(rootfs.java_runtime() / "bin/java"), "-XX:TieredStopAtLevel=1"]
         compiler = [*java, "-jar", str(repository / release.COMPILER.path), "-21", "-proc:none"]
         options = ["-nowarn", "-g", "-encoding", "UTF-8", "-d", str(classes), f"@{class_path}"]
-        processes.run([*compiler, *options, str(SOURCES)], deadline_s=600)
+        processes.run([*compiler, *options, str(sources)], deadline_s=600)
         # Sorting puts META-INF first, where readers of a jar stream expect the manifest.
         with zipfile.ZipFile(target, "w", strict_timestamps=False) as bundle:
-            for file in source_files():
+            for file in source_files(sources):
                 if file.suffix != ".java":
-                    bundle.write(file, file.relative_to(SOURCES))
+                    bundle.write(file, file.relative_to(sources))
             for file in sorted(classes.rglob("*.class")):
                 bundle.write(file, file.relative_to(classes))
 

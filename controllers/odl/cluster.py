@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from controllers.odl import image, release, rootfs
-from controllers.odl.applications import Application, L2Switch, Reference
+from controllers.odl.applications import choose_application
 from controllers.odl.configuration import Configuration, role
 from controllers.odl.member import BOOT_DEADLINE_S, Launch, Member, wait_for_all, wait_for_boot
 from controllers.odl.rest import DATASTORES
@@ -24,11 +24,7 @@ class OdlCluster:
         self._names = {role(index): name for index, name in enumerate(self._control.members)}
         addresses = [self._control.address(name) for name in self._control.members]
         self._configuration = Configuration(addresses, context.longest_delay_ms, tuned)
-        self._application: Application = (
-            L2Switch()
-            if context.settings["app"] == "l2switch"
-            else Reference(Path(context.settings["bundle"]))
-        )
+        self._application = choose_application(context.settings)
         self.members: dict[str, Member] = {}
         self._undo = ExitStack()
         self._wanted: Mapping[int, str] = {}

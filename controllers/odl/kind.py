@@ -1,10 +1,13 @@
 """The `odl` controller kind."""
 
 import re
+import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from controllers.capabilities import Behaviour
 from controllers.protocol import Cluster, ClusterContext
+from testbed import memory
 from testbed.tools import Tool
 from topologies.errors import InputError, suggest
 
@@ -13,7 +16,6 @@ _EXTRA_FEATURES = {"reference": (), "l2switch": ("odl-l2switch-switch",)}
 _MEMBER_MB = 800
 # A private engine keeps the image in memory, and the lab's switches need some too.
 _OTHER_MB = 1000
-_MEMINFO = Path("/proc/meminfo")
 
 
 class OdlKind:
@@ -23,7 +25,17 @@ class OdlKind:
 
     def warm_up_updates(self, settings: Mapping[str, str]) -> int:
         # l2switch cannot forget a host, so a long warm-up would leave it with hundreds.
-        return 1000 if settings["app"] == "reference" else 40
+        return 40 if settings["app"] == "l2switch" else 1000
+
+    def behaviour(self, options: Mapping[str, str]) -> Behaviour:
+        app, _ = _read_options(options)
+        return Behaviour(
+            # The datastore purges each transaction with a Raft entry, and then announces that.
+            trailing_rounds=2,
+            is_loop_free=app in _EXTRA_FEATURES,
+            installs_whole_paths=app in _EXTRA_FEATURES,
+            member_mb=_MEMBER_MB,
+        )
 
     def prepare(
         self, members: int, options: Mapping[str, str], progress: Callable[[str], None]
@@ -32,10 +44,14 @@ class OdlKind:
         from testbed.docker import engine
 
         app, distribution = _read_options(options)
-        _require_memory(members)
+        memory.require(
+            members * _MEMBER_MB + _OTHER_MB,
+            f"{members} OpenDaylight members",
+            "Close other programs, give the machine more, or use --controller ryu.",
+        )
         socket = engine.machine_socket()
         engine.require(socket)
-        features = [*release.FEATURES, *_EXTRA_FEATURES[app]]
+        features = [*release.FEATURES, *_EXTRA_FEATURES.get(app, ())]
         settings = {"app": app, "socket": socket, "features": " ".join(features)}
         if "image" not in options:
             settings["archive"] = str(image.image_archive(distribution, features, socket, progress))
@@ -46,7 +62,7 @@ class OdlKind:
                 f"--image names an image of the machine's Docker engine, and none answers at "
                 f"{socket}. Start it, or give the distribution's archive with --distribution."
             )
-        if app == "reference":
+        if app != "l2switch":
             settings["bundle"] = str(image.reference_bundle(progress))
         return settings
 
@@ -60,8 +76,12 @@ def _read_options(options: Mapping[str, str]) -> tuple[str, Path | None]:
     for name, value in options.items():
         if name not in _OPTIONS:
             raise InputError(f"The controller odl has no --{name} {value}. Leave it out.")
-    if (app := options.get("app", "reference")) not in _EXTRA_FEATURES:
-        raise InputError(f"Unknown application {app!r}. {suggest(app, _EXTRA_FEATURES)}")
+    if (app := options.get("app", "reference")).endswith(".jar"):
+        app = _checked_bundle(Path(app).absolute())
+    elif app not in _EXTRA_FEATURES:
+        raise InputError(
+            f"Unknown application {app!r}. {suggest(app, _EXTRA_FEATURES)} Or name a bundle's .jar."
+        )
     sources = options.keys() & {"image", "distribution"}
     if len(sources) > 1:
         raise InputError("--image and --distribution both name an OpenDaylight. Give only one.")
@@ -85,11 +105,14 @@ def _read_options(options: Mapping[str, str]) -> tuple[str, Path | None]:
     return app, distribution
 
 
-def _require_memory(members: int) -> None:
-    needed_mb = members * _MEMBER_MB + _OTHER_MB
-    available = re.search(r"MemAvailable:\s*(\d+) kB", _MEMINFO.read_text())
-    if available and (available_mb := int(available[1]) * 1024 // 10**6) < needed_mb:
-        raise InputError(
-            f"{members} OpenDaylight members need {needed_mb} MB of memory, and {available_mb} MB "
-            "is available. Close other programs, give the machine more, or use --controller ryu."
-        )
+def _checked_bundle(path: Path) -> str:
+    remedy = "Name the .jar of an OSGi bundle."
+    try:
+        with zipfile.ZipFile(path) as jar, jar.open("META-INF/MANIFEST.MF") as manifest:
+            if b"bundle-symbolicname:" in manifest.read(1 << 20).lower():
+                return str(path)
+    except OSError as error:
+        raise InputError(f"--app {path}: {error.strerror}. {remedy}") from None
+    except (zipfile.BadZipFile, KeyError):
+        raise InputError(f"--app {path} is not a jar with a manifest. {remedy}") from None
+    raise InputError(f"--app {path} has no Bundle-SymbolicName in its manifest. {remedy}")

@@ -1,6 +1,5 @@
 """One Karaf in its container, and the stages of its boot."""
 
-import socket
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -89,8 +88,7 @@ class Member:
         return all(self.rest.shard(self.role, datastore).leader for datastore in DATASTORES)
 
     def is_listening(self) -> bool:
-        with self.namespace.entered(), socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", OPENFLOW_PORT)) == 0
+        return self.namespace.is_listening(OPENFLOW_PORT)
 
     def serves_restconf(self) -> bool:
         return bool(self.rest.get("yang-library-version"))

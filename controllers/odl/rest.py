@@ -76,6 +76,11 @@ class Rest:
                 owners[int(datapath)] = entity["owner-node"]
         return owners
 
+    def is_active(self, file_name: str) -> bool:
+        """Whether the bundle that was put into deploy/ under this name has started."""
+        bundles = self.read("org.apache.karaf:type=bundle,name=root", "Bundles").values()
+        return any(file_name in b["Update Location"] and b["State"] == "Active" for b in bundles)
+
     def versions(self) -> dict[str, str]:
         features = self.read("org.apache.karaf:type=feature,name=root", "Features")
         installed = {

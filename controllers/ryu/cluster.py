@@ -1,24 +1,23 @@
 """Starts and steers the members: an os-ken process and an etcd member in each namespace."""
 
+import json
 import math
 import os
 import shutil
-import socket
 import sys
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from typing import Any
 
 from controllers.protocol import ClusterContext, Leadership
-from controllers.ryu.member import ADMIN_PORT
-from controllers.ryu.store import ETCD_PORT, ROOT, prefix_range
+from controllers.ryu.ports import ADMIN_PORT, ETCD_PEER_PORT, ETCD_PORT
+from controllers.ryu.store import ROOT, prefix_range
 from testbed import http
 from testbed.control_network import OPENFLOW_PORT
 from testbed.network import Network
 from testbed.processes import Daemon, log_tail
 from testbed.waiting import wait_for
 
-_PEER_PORT = 2380
 _DEADLINE_S = 180
 
 
@@ -30,13 +29,14 @@ class RyuCluster:
         self._daemons: list[Daemon] = []
         self._by_etcd_id: dict[str, str] = {}
         self._wanted: Mapping[int, str] = {}
+        self._is_mdo = context.settings.get("ownership") == "mdo"
 
     def start(self) -> None:
         for member in self._members:
             self._spawn(member, "etcd", self._etcd_arguments(member))
         self._wait("etcd to elect a leader", self._all_know_a_leader)
         for member in self._members:
-            self._spawn(member, "ryu", [sys.executable, "-P", "-m", "controllers.ryu.member"])
+            self._spawn(member, "ryu", self._member_arguments(member))
         self._wait("os-ken to listen", lambda: all(map(self._is_listening, self._members)))
 
     def stop(self) -> None:
@@ -62,13 +62,23 @@ class RyuCluster:
         return Leadership(self._by_etcd_id.get(latest.get("leader", "")), int(latest["raftTerm"]))
 
     def adopt(self, network: Network, masters: Mapping[int, str]) -> None:
-        self._wanted = masters
         wiring = network.wiring.for_application()
         for member in self._members:
-            mine = [switch for switch, master in masters.items() if master == member]
-            self._admin(member, {"wiring": wiring, "mine": mine})
+            self._admin(member, "wire", wiring)
+        self._assign(masters)
         network.connect(dict.fromkeys(masters, self._members))
+        self._confirm(masters)
 
+    def move_masters(self, masters: Mapping[int, str]) -> None:
+        self._assign(masters)
+        self._confirm(masters)
+
+    def _assign(self, masters: Mapping[int, str]) -> None:
+        self._wanted = masters
+        for member in self._members:
+            self._admin(member, "master", [s for s, master in masters.items() if master == member])
+
+    def _confirm(self, masters: Mapping[int, str]) -> None:
         def roles_confirmed() -> bool:
             return all(
                 self._roles(member) == {s: master == member for s, master in masters.items()}
@@ -89,6 +99,9 @@ class RyuCluster:
     def reset(self) -> None:
         member = self.leadership().leader or self._members[0]
         self._etcd(member, "kv/deleterange", prefix_range(ROOT))
+        if self._is_mdo:
+            for member in self._members:
+                self._admin(member, "forget")
 
     def versions(self) -> Mapping[str, str]:
         return {"os-ken": version("os-ken"), "etcd": self._status(self._members[0])["version"]}
@@ -96,8 +109,13 @@ class RyuCluster:
     def _name(self, member: str) -> str:
         return f"member-{self._members.index(member) + 1}"
 
+    def _member_arguments(self, member: str) -> list[str]:
+        peers = [self._control.address(other) for other in self._members if other != member]
+        setup = {"app": self._context.settings.get("app"), "peers": peers if self._is_mdo else None}
+        return [sys.executable, "-P", "-m", "controllers.ryu.member", json.dumps(setup)]
+
     def _etcd_arguments(self, member: str) -> list[str]:
-        urls = {m: f"http://{self._control.address(m)}:{_PEER_PORT}" for m in self._members}
+        urls = {m: f"http://{self._control.address(m)}:{ETCD_PEER_PORT}" for m in self._members}
         heartbeat_ms = max(200, math.ceil(3 * self._context.longest_delay_ms))
         return [
             "etcd",
@@ -146,9 +164,8 @@ class RyuCluster:
         return all("leader" in status for status in statuses.values())
 
     def _is_listening(self, member: str) -> bool:
-        self._admin(member)
-        with self._control.namespace(member).entered(), socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", OPENFLOW_PORT)) == 0
+        namespace = self._control.namespace(member)
+        return self._admin(member, "is_ready") and namespace.is_listening(OPENFLOW_PORT)
 
     def _etcd(self, member: str, path: str, body: object, deadline_s: float = 60) -> Any:
         namespace = self._control.namespace(member)
@@ -157,8 +174,8 @@ class RyuCluster:
     def _status(self, member: str, deadline_s: float = 30) -> Any:
         return self._etcd(member, "maintenance/status", {}, deadline_s)
 
-    def _admin(self, member: str, body: object = None) -> Any:
-        return http.call(self._control.namespace(member), ADMIN_PORT, "/", body)
+    def _admin(self, member: str, call: str, *arguments: object) -> Any:
+        return http.call(self._control.namespace(member), ADMIN_PORT, f"/{call}", arguments)
 
     def _roles(self, member: str) -> dict[int, bool]:
-        return {int(switch): mine for switch, mine in self._admin(member).items()}
+        return {int(switch): mine for switch, mine in self._admin(member, "roles").items()}

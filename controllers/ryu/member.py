@@ -1,28 +1,61 @@
-"""One member's process: os-ken with the reference application, and a door for the harness."""
+"""One member's process: os-ken with an application, and a door for the harness.
+
+Its argument is JSON: `app`, the file of the user's own application or null, and `peers`, the
+other members' addresses under multiple data ownership or null.
+"""
 
 import gc
 import json
 import logging
+import sys
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from typing import Any
 
-ADMIN_PORT = 8080
+from os_ken.base.app_manager import AppManager
+
+from controllers.ryu.own_application import load_module
+from controllers.ryu.ports import ADMIN_PORT
+from controllers.ryu.replica import Replica
+from controllers.ryu.store import Store
 
 
-def _serve(application: Any) -> None:
+class _Door:
+    """What the harness may call: POST /METHOD, with a JSON list of arguments."""
+
+    def __init__(self, applications: dict[str, Any], peers: list[str] | None) -> None:
+        self._roles = applications["Roles"]
+        self._reference = applications.get("ReferenceApplication")
+        self._replica = None if peers is None else Replica(peers)
+        if self._reference:
+            self._reference.use(self._replica or Store())
+
+    def is_ready(self) -> bool:
+        return not self._replica or self._replica.is_connected()
+
+    def wire(self, wiring: dict[str, Any]) -> None:
+        self._roles.expect_new_network()
+        if self._reference:
+            self._reference.wire(wiring)
+
+    def master(self, switches: list[int]) -> None:
+        self._roles.master(switches)
+
+    def roles(self) -> object:
+        return self._roles.read_back()
+
+    def forget(self) -> None:
+        if self._replica:
+            self._replica.forget()
+
+
+def _serve(door: _Door) -> None:
     class Handler(BaseHTTPRequestHandler):
-        def do_GET(self) -> None:
-            self._answer(application.roles())
-
         def do_POST(self) -> None:
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            application.expect(body["wiring"], body["mine"])
-            self._answer({})
-
-        def _answer(self, body: object) -> None:
+            arguments = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            answer = getattr(door, self.path.strip("/_"))(*arguments)
             self.send_response(200)
             self.end_headers()
-            self.wfile.write(json.dumps(body).encode())
+            self.wfile.write(json.dumps(answer).encode())
 
         def log_message(self, *_: Any) -> None:
             """Requests come after every trial, and would drown the log."""
@@ -30,17 +63,17 @@ def _serve(application: Any) -> None:
     HTTPServer(("127.0.0.1", ADMIN_PORT), Handler).serve_forever()
 
 
-def _main() -> None:
-    from os_ken.base.app_manager import AppManager
-
+def _main(app: str | None, peers: list[str] | None) -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     manager = AppManager.get_instance()
-    manager.load_apps(["controllers.ryu.application", "os_ken.controller.ofp_handler"])
+    module = load_module(app) if app else "controllers.ryu.application"
+    manager.load_apps([module, "controllers.ryu.roles", "os_ken.controller.ofp_handler"])
     manager.instantiate_apps(**manager.create_contexts())
+    door = _Door(manager.applications, peers)
     # A full collection of os-ken's many classes would stop a trial for tens of milliseconds.
     gc.freeze()
-    _serve(manager.applications["ReferenceApplication"])
+    _serve(door)
 
 
 if __name__ == "__main__":
-    _main()
+    _main(**json.loads(sys.argv[1]))

@@ -10,7 +10,8 @@ from typing import Any
 
 import httptools
 
-ETCD_PORT = 2379
+from controllers.ryu.ports import ETCD_PORT
+
 ROOT = "quorumlab/"
 
 # A host's port, as seen from each switch that has reported it.

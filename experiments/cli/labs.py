@@ -7,11 +7,21 @@ import typer
 
 from experiments.cli.common import AsJson, app, option, reporting_errors
 
-App = Annotated[str | None, typer.Option("--app", metavar="NAME", help="reference, or l2switch.")]
+Controller = Annotated[str | None, option("KIND", "The controller; ryu by default.")]
+App = Annotated[
+    str | None,
+    typer.Option("--app", metavar="NAME", help="reference, l2switch, or your own .py or .jar."),
+]
+Image = Annotated[str | None, option("NAME", "Your own controller, as an image.")]
 Distribution = Annotated[str | None, option("ARCHIVE", "Your own OpenDaylight, as an archive.")]
+Delays = Annotated[str | None, option("HOW", "auto, netem or relay.")]
+Out = Annotated[Path | None, option("DIR", "The run directory; by default, under results/.")]
+DryRun = Annotated[
+    bool, typer.Option("--dry-run", help="Print the plan and the prediction; needs no root.")
+]
 
 
-def _given(**options: str | None) -> dict[str, str]:
+def given(**options: str | None) -> dict[str, str]:
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -21,13 +31,13 @@ def run(
         list[str] | None,
         typer.Argument(
             metavar="SCENARIO...",
-            help="TT, TMC, TMF, TPC, TPF, TPC-SPREAD, all (the paper's five), or a YAML file.",
+            help="One that `quorumlab scenario` lists, all (the paper's five), or a YAML file.",
             show_default=False,
         ),
     ] = None,
-    controller: Annotated[str | None, option("KIND", "The controller; ryu by default.")] = None,
+    controller: Controller = None,
     application: App = None,
-    image: Annotated[str | None, option("NAME", "Your own OpenDaylight, as an image.")] = None,
+    image: Image = None,
     distribution: Distribution = None,
     switches: Annotated[str | None, option("3,12", "The sizes to measure, 3 to 36.")] = None,
     repeats: Annotated[str | None, option("N", "Trials at each size, 1 to 1000.")] = None,
@@ -35,16 +45,12 @@ def run(
     restart: Annotated[
         bool, typer.Option("--restart", help="Restart the cluster before each trial.")
     ] = False,
-    delays: Annotated[str | None, option("HOW", "auto, netem or relay.")] = None,
-    out: Annotated[
-        Path | None, option("DIR", "The run directory; by default, under results/.")
-    ] = None,
+    delays: Delays = None,
+    out: Out = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Complete --out, or the scenario's latest run.")
     ] = False,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the plan and the prediction; needs no root.")
-    ] = False,
+    dry_run: DryRun = False,
     as_json: AsJson = False,
 ) -> None:
     """Measure flow setup on a real cluster, and compare it with the model."""
@@ -54,7 +60,7 @@ def run(
         request = command.Request(
             scenarios=scenarios or [],
             controller=controller,
-            controller_options=_given(app=application, image=image, distribution=distribution),
+            controller_options=given(app=application, image=image, distribution=distribution),
             switches=switches,
             repeats=repeats,
             profile=profile,
@@ -75,9 +81,10 @@ def report(
 ) -> None:
     """Analyse a run again from its captures, and rewrite its report. Needs no root."""
     with reporting_errors(as_json):
-        from experiments.commands import report as command
+        from analysis.run_directory import RunDirectory
+        from experiments.run_kinds import open_run
 
-        raise typer.Exit(command.report(directory, as_json))
+        raise typer.Exit(open_run(RunDirectory(directory)).conclude(as_json))
 
 
 @app.command()
@@ -134,5 +141,5 @@ def build(
     with reporting_errors(as_json):
         from experiments.commands import image as command
 
-        options = _given(app=application, distribution=distribution)
+        options = given(app=application, distribution=distribution)
         raise typer.Exit(command.build(controller, options, as_json))

@@ -7,9 +7,22 @@ import typer
 
 from experiments.cli.common import AsJson, app, option, reporting_errors
 from experiments.cli.topo import TopologySource, takes_topology
+from placement.model import RoundTrips
 
 Masters = Annotated[str | None, option("RULE", "nearest (the default), or best for SDO.")]
 Cap = Annotated[int | None, option("N", "The most switches that one controller may have.")]
+Fingerprint = Annotated[
+    Path | None, option("DIR", "For SDO times, use the round trips that `fingerprint` found.")
+]
+
+
+def _round_trips(fingerprint: Path | None) -> RoundTrips:
+    if fingerprint is None:
+        return RoundTrips()
+    from experiments import terminal
+    from placement.fingerprint import read_fingerprint
+
+    return read_fingerprint(fingerprint, warn=terminal.warn)
 
 
 @app.command()
@@ -41,6 +54,7 @@ def place(
     iterations: Annotated[int | None, option("N", "How long a heuristic method runs.")] = None,
     threads: Annotated[int | None, option("N", "One for each processor by default.")] = None,
     report: Annotated[Path | None, option("FILE", "Also write an HTML page with a map.")] = None,
+    fingerprint: Fingerprint = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best sites for a cluster's controllers. Needs no root."""
@@ -60,6 +74,7 @@ def place(
             iterations=iterations,
             threads=threads,
             report=report,
+            round_trips=_round_trips(fingerprint),
             as_json=as_json,
         )
         raise typer.Exit(command.place(source.load(), request))
@@ -76,6 +91,7 @@ def predict(
         list[str] | None, option("SWITCH=A", "One switch's master. Give it as often as needed.")
     ] = None,
     cap: Cap = None,
+    fingerprint: Fingerprint = None,
     as_json: AsJson = False,
 ) -> None:
     """Compute the delays and reaction times of a given placement. Needs no root."""
@@ -83,6 +99,12 @@ def predict(
         from experiments.commands import predict as command
 
         request = command.Request(
-            at=at, leader=leader, masters=masters, listed=master or [], cap=cap, as_json=as_json
+            at=at,
+            leader=leader,
+            masters=masters,
+            listed=master or [],
+            cap=cap,
+            as_json=as_json,
+            round_trips=_round_trips(fingerprint),
         )
         raise typer.Exit(command.predict(source.load(), request))

@@ -1,1 +1,114 @@
 """The commands that measure placements and applications in a lab."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from experiments.cli.common import AsJson, app, option, reporting_errors
+from experiments.cli.labs import App, Controller, Delays, Distribution, DryRun, Image, Out, given
+from experiments.cli.topo import TopologySource, takes_topology
+from topologies.errors import InputError
+
+Ownership = Annotated[str, option("MODEL", "sdo (the default) through the leader, or mdo (ryu).")]
+
+
+@app.command()
+@takes_topology
+def validate(
+    source: TopologySource,
+    controllers: Annotated[
+        int | None,
+        typer.Option("--controllers", "-c", metavar="C", help="Members, 1 to 7; 3 by default."),
+    ] = None,
+    at: Annotated[
+        list[str] | None, option("A,B,C", "A placement; one --at for each. By default, chosen.")
+    ] = None,
+    leader: Annotated[str | None, option("A", "The leader's site; the best by default.")] = None,
+    masters: Annotated[str | None, option("RULE", "nearest (the default), or best.")] = None,
+    master: Annotated[
+        list[str] | None, option("SWITCH=A", "One switch's master. Give it as often as needed.")
+    ] = None,
+    placements: Annotated[
+        str | None, option("N", "Measure N placements: the instructive ones, then random ones.")
+    ] = None,
+    seed: Annotated[int, option("S", "For the random placements; 0 by default.")] = 0,
+    pair: Annotated[
+        list[str] | None, option("A,B", "Time flow setup between these switches' hosts, or none.")
+    ] = None,
+    ownership: Ownership = "sdo",
+    controller: Controller = None,
+    application: App = None,
+    image: Image = None,
+    distribution: Distribution = None,
+    fingerprint: Annotated[
+        Path | None, option("DIR", "Predict with the round trips that `fingerprint` found.")
+    ] = None,
+    repeats: Annotated[str | None, option("N", "Probes at each switch; 5 by default.")] = None,
+    tolerance: Annotated[
+        str | None, option("5%", "The largest δ at which the model holds.")
+    ] = None,
+    delays: Delays = None,
+    out: Out = None,
+    dry_run: DryRun = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run placements on a real cluster with a network's delays, and compare with the model."""
+    with reporting_errors(as_json):
+        from experiments.commands import validate as command
+        from experiments.survey.planning import Setup
+
+        if Path(source.topology).suffix.lower() in (".yaml", ".yml"):
+            raise InputError(
+                f"{source.topology} is a scenario, not a topology. Give it to `quorumlab run`."
+            )
+        options = command.Options(
+            controllers, at or [], leader, masters, master or [], placements, seed, pair or []
+        )
+        request = command.request_of(source.load(), options)
+        extras = given(app=application, image=image, distribution=distribution)
+        raise typer.Exit(
+            command.validate(
+                command.adjusted(request, repeats, tolerance, fingerprint),
+                Setup(controller or "ryu", extras, ownership.casefold(), delays or "auto"),
+                command.Output(out, dry_run, as_json),
+            )
+        )
+
+
+@app.command()
+def fingerprint(
+    controller: Controller = None,
+    application: App = None,
+    image: Image = None,
+    distribution: Distribution = None,
+    ownership: Ownership = "sdo",
+    switches: Annotated[str | None, option("N", "The line's length, 3 (default) to 36.")] = None,
+    repeats: Annotated[str | None, option("N", "Flows at each setting; 5 by default.")] = None,
+    delays: Delays = None,
+    out: Out = None,
+    dry_run: DryRun = False,
+    as_json: AsJson = False,
+) -> None:
+    """Measure how many switch, leader and majority round trips an application's flows cost."""
+    with reporting_errors(as_json):
+        from experiments.commands import validate as command
+        from experiments.survey.planning import Setup
+
+        extras = given(app=application, image=image, distribution=distribution)
+        setup = Setup(controller or "ryu", extras, ownership.casefold(), delays or "auto")
+        output = command.Output(out, dry_run, as_json)
+        raise typer.Exit(command.fingerprint(setup, switches, repeats, output))
+
+
+@app.command()
+def compare(
+    directories: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Run directories.")],
+    report: Annotated[Path | None, option("FILE", "Also write an HTML page with a chart.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Set runs side by side, each analysed again from its captures. Needs no root."""
+    with reporting_errors(as_json):
+        from experiments.commands import compare as command
+
+        command.compare(directories, report, as_json)

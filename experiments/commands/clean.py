@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from analysis.run_directory import MANIFEST, PARTIAL_SUFFIX, RunDirectory
-from experiments import planning, terminal
+from experiments import terminal
 from experiments.results_folder import LATEST, RESULTS
+from experiments.run_kinds import open_run
 from testbed import processes, tools
 from testbed.waiting import wait_for
 from topologies.errors import InputError
@@ -55,13 +56,10 @@ def _runs(folder: Path) -> Iterator[tuple[RunDirectory, bool]]:
     for path in sorted({manifest.parent.resolve() for manifest in folder.rglob(MANIFEST)}):
         directory = RunDirectory(path)
         try:
-            manifest = directory.read_manifest()
+            is_complete = open_run(directory).is_complete()
         except InputError:
             continue  # Some other program's manifest.
-        yield (
-            directory,
-            not planning.remaining_steps(manifest, directory.read_trials(lambda _: None)),
-        )
+        yield directory, is_complete
 
 
 def clean(folders: Sequence[Path], as_json: bool) -> int:

@@ -7,11 +7,10 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 
-from analysis.measurements import MeasurementReader
-from analysis.results import analyse
 from analysis.run_directory import RunDirectory
 from controllers.registry import find_kind
 from experiments import measuring, planning, terminal
+from experiments.line_run import LineRun
 from experiments.scenario_reader import load_scenarios
 from testbed import tools
 from topologies.errors import InputError, LabError, QuorumlabError
@@ -64,10 +63,10 @@ def _tiny_lab(controller: str) -> str:
     )
     settings = measuring.prepare(manifest)
     with tempfile.TemporaryDirectory(prefix="quorumlab-doctor-") as folder:
-        reader = MeasurementReader(RunDirectory(Path(folder)))
-        reader.directory.write_manifest(manifest)
-        measuring.measure(reader, settings)
-        result = analyse(reader.read())
+        run = LineRun(RunDirectory(Path(folder)))
+        run.directory.write_manifest(manifest)
+        measuring.measure(run, settings)
+        result = run.analyse()
     # Three trials cannot judge the model, only whether the lab is sound.
     if faults := result.scenarios[0].faults:
         raise LabError(" ".join(faults))

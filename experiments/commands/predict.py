@@ -105,7 +105,7 @@ def document(topology: Topology, prediction: Prediction) -> dict[str, object]:
     }
 
 
-def _listed_masters(topology: Topology, pairs: Iterable[str]) -> dict[str, str]:
+def listed_masters(topology: Topology, pairs: Iterable[str]) -> dict[str, str]:
     masters: dict[str, str] = {}
     for pair in pairs:
         switches, equals, master = pair.partition("=")
@@ -126,7 +126,7 @@ def predict(topology: Topology, request: Request) -> int:
         topology,
         site_ids(topology, request.at),
         leader=request.leader,
-        masters=_listed_masters(topology, request.listed) or rule,
+        masters=listed_masters(topology, request.listed) or rule,
         round_trips=request.round_trips,
         cap=request.cap,
     )

@@ -5,17 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from analysis.measurements import MeasurementReader
 from analysis.records import Manifest
-from analysis.run_directory import MANIFEST, RunDirectory
+from analysis.run_directory import MANIFEST, RunDirectory, slug
 from controllers.registry import find_kind
 from experiments import measuring, planning, results_folder, terminal
 from experiments.commands.dry_run import show_plan
-from experiments.commands.report import conclude
-from experiments.scenario_reader import load_scenarios
-from topologies.errors import InputError, LabError
-
-INTERRUPTED = 130
+from experiments.line_run import LineRun
+from experiments.run_kinds import Plan, open_run
+from experiments.scenario_reader import line_scenario, names_topology, open_scenarios
+from experiments.yaml_document import YamlDocument
+from topologies.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -37,54 +36,16 @@ class Request:
 
 
 def run(request: Request) -> int:
-    directory, manifest = _find_interrupted(request) if request.resume else (None, _plan(request))
-    finished = directory.read_trials(lambda _: None) if directory else []
-    steps = planning.remaining_steps(manifest, finished)
-    kind = find_kind(manifest.controller)
-    if request.dry_run:
-        show_plan(manifest, steps, kind, request.as_json)
-        return 0
-    if directory and not steps:
-        terminal.note(f"{directory.path} is already complete.")
-        return conclude(MeasurementReader(directory), request.as_json)
-    settings = measuring.prepare(manifest)
-    from experiments import locks  # Needs Linux, which `prepare` has checked.
-
-    directory = directory or results_folder.create(request.out, manifest.scenarios)
-    with locks.held_by_command(directory):
-        if not request.resume:
-            results_folder.check_unused(directory.path)
-            directory.write_manifest(manifest)
-        minutes = planning.expected_duration_s(manifest, steps, kind) / 60
-        terminal.note(f"Measuring into {directory.path}; about {max(1, round(minutes))} min.")
-        return _measure(directory, settings, request.as_json)
-
-
-def _measure(directory: RunDirectory, settings: Mapping[str, str], as_json: bool) -> int:
-    reader = MeasurementReader(directory)
-    resume = f"To go on: quorumlab run --resume --out {shlex.quote(str(directory.path))}"
-    try:
-        measuring.measure(reader, settings)
-    except KeyboardInterrupt:
-        terminal.note("Interrupted. Analysing the finished trials; Ctrl-C again skips that.")
-        try:
-            conclude(reader, as_json)
-        finally:
-            terminal.note(resume)
-        return INTERRUPTED
-    except LabError as error:
-        status = conclude(reader, as_json, failure=f"The run stopped early. {error}")
-        terminal.note(resume)
-        return status
-    return conclude(reader, as_json)
-
-
-def _plan(request: Request) -> Manifest:
+    if request.resume:
+        return _resume(request)
     if not request.scenarios:
         raise InputError(
             "Name a scenario, as in `quorumlab run TPC`. `quorumlab scenario` lists them."
         )
-    scenarios = load_scenarios(request.scenarios, terminal.warn)
+    documents = open_scenarios(request.scenarios, terminal.warn)
+    if len(documents) == 1 and names_topology(documents[0]):
+        return _run_on_topology(documents[0], request)
+    scenarios = list(map(line_scenario, documents))
     manifest = planning.new_manifest(
         planning.override(scenarios, request.profile, request.switches, request.repeats),
         controller=request.controller or "ryu",
@@ -94,38 +55,94 @@ def _plan(request: Request) -> Manifest:
     )
     if request.out:
         results_folder.check_unused(request.out)
-    return manifest
+    kind = find_kind(manifest.controller)
+    if request.dry_run:
+        show_plan(manifest, planning.remaining_steps(manifest, []), kind, request.as_json)
+        return 0
+    name = results_folder.folder_name(scenarios)
+    return measuring.start(manifest, name, request.out, request.as_json)
 
 
-def _find_interrupted(request: Request) -> tuple[RunDirectory, Manifest]:
-    """The run to resume. What the command line says must agree with how it began."""
+def _refuse_line_options(request: Request) -> None:
+    options = {
+        "--switches": request.switches,
+        "--profile": request.profile,
+        "--restart": request.restart,
+    }
+    if given := [flag for flag, value in options.items() if value]:
+        raise InputError(f"{given[0]} is for scenarios on a line of switches. Leave it out.")
+
+
+def _run_on_topology(document: YamlDocument, request: Request) -> int:
+    from experiments.commands import validate
+    from experiments.survey.file_reader import read_validation
+    from experiments.survey.planning import Setup
+
+    _refuse_line_options(request)
+    asked, ownership = read_validation(document, terminal.warn)
+    controller, delays = request.controller or "ryu", request.delays or "auto"
+    return validate.validate(
+        validate.adjusted(asked, request.repeats),
+        Setup(controller, request.controller_options, ownership, delays),
+        validate.Output(request.out, request.dry_run, request.as_json),
+    )
+
+
+def _resume(request: Request) -> int:
+    """What the command line says must agree with how the run began."""
     path, names = request.out, request.scenarios
     if path is None and len(names) == 1 and Path(names[0], MANIFEST).is_file():
         path, names = Path(names[0]), []
-    scenarios = load_scenarios(names, terminal.warn)
+    documents = open_scenarios(names, terminal.warn)
     if path is None:
-        if not scenarios:
+        if not documents:
             raise InputError("--resume needs the run's scenario, or its directory as --out.")
-        path = results_folder.default_parent(scenarios) / results_folder.LATEST
+        path = results_folder.RESULTS / _folder_name(documents) / results_folder.LATEST
     # `latest` may move on while this run goes.
-    directory = RunDirectory(path.resolve() if path.is_symlink() else path)
-    manifest = directory.read_manifest()
-    began = manifest.scenarios
-    as_asked = planning.override(began, request.profile, request.switches, request.repeats)
-    unsized = {"sizes", "repeats"}
+    run = open_run(RunDirectory(path.resolve() if path.is_symlink() else path))
+    plan = run.plan()
     conflicts = {
-        "scenario": bool(scenarios)
-        and [s.model_dump(exclude=unsized) for s in scenarios]
-        != [s.model_dump(exclude=unsized) for s in began],
-        "sizes or repeats": as_asked != began,
-        "controller": request.controller not in (None, manifest.controller)
-        or not request.controller_options.items() <= manifest.controller_options.items(),
-        "--restart": request.restart and not manifest.restart,
-        "--delays": request.delays not in (None, manifest.delays),
+        **_conflicts(plan, documents, request),
+        "controller": request.controller not in (None, plan.controller)
+        or not request.controller_options.items() <= plan.controller_options.items(),
+        "--delays": request.delays not in (None, plan.delays),
     }
     if differing := [name for name, differs in conflicts.items() if differs]:
         raise InputError(
             f"{path} began with other settings ({', '.join(differing)}). To complete it as it "
             f"began: quorumlab run --resume --out {shlex.quote(str(path))}"
         )
-    return directory, manifest
+    if not request.dry_run:
+        return measuring.resume(run, request.as_json)
+    if isinstance(run, LineRun):
+        show_plan(run.plan(), run.remaining_steps(), find_kind(plan.controller), request.as_json)
+    elif request.as_json:
+        terminal.print_json({"dry_run": True, "expected_duration_s": round(run.expected_s())})
+    else:
+        terminal.say(f"{len(run.remaining_s())} rounds are left: about {run.expected_s():.0f} s.")
+    return 0
+
+
+def _folder_name(documents: Sequence[YamlDocument]) -> str:
+    if len(documents) == 1 and names_topology(document := documents[0]):
+        return slug(str(document.data.get("name") or document.path.stem))
+    return results_folder.folder_name(list(map(line_scenario, documents)))
+
+
+def _conflicts(plan: Plan, documents: Sequence[YamlDocument], request: Request) -> dict[str, bool]:
+    if not isinstance(plan, Manifest):
+        _refuse_line_options(request)
+        return {
+            "scenario": bool(documents)
+            and _folder_name(documents) != slug(getattr(plan, "name", "")),
+            "--repeats": request.repeats not in (None, str(getattr(plan, "repeats", ""))),
+        }
+    began, unsized = plan.scenarios, {"sizes", "repeats"}
+    as_asked = planning.override(began, request.profile, request.switches, request.repeats)
+    return {
+        "scenario": bool(documents)
+        and [line_scenario(each).model_dump(exclude=unsized) for each in documents]
+        != [scenario.model_dump(exclude=unsized) for scenario in began],
+        "sizes or repeats": as_asked != began,
+        "--restart": request.restart and not plan.restart,
+    }

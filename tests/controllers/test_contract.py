@@ -96,6 +96,15 @@ def test_a_path_may_cross_several_masters(lab):
         wait_for("every master's rules", lambda: len(bench.tables.added()) == 8, deadline_s=10)
 
 
+def test_masters_move_while_the_switches_stay(lab):
+    with line(lab, 3) as bench:
+        for masters in ({1: "L", 2: "F1", 3: "F2"}, {1: "F1", 2: "F2", 3: "F2"}):
+            bench.move_masters(masters)
+            assert lab.cluster.masters() == masters
+        assert bench.check().misplaced == []
+        assert bench.new_flow(1, 3, 20).answered
+
+
 def test_a_switch_that_left_has_no_master(lab):
     with line(lab, 3) as bench:
         bench.network.connect({2: []})

@@ -83,7 +83,8 @@ def test_half_a_journal_line_is_reported_and_cannot_swallow_the_next(run):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"format": 1', '"format": 2', "Upgrade quorumlab"),
+        ('"format": 1', '"format": 3', "Upgrade quorumlab"),
+        ('"format": 1', '"format": 2, "kind": "new"', "Upgrade quorumlab"),
         ("{", "", "is damaged"),
         ('"capture": "', '"capture": "../../', "is damaged (blocks.0.capture"),
         ('"leader": "L"', '"leader": "X"', "must be members"),

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from experiments.scenario_format import json_schema
-from experiments.scenario_reader import BUILT_IN, load_scenarios, locate, read_scenario
+from experiments.scenario_reader import PAPER_SCENARIOS, load_scenarios, locate, read_scenario
 from topologies.errors import InputError
 
 ROOT = Path(__file__).parents[2]
@@ -178,7 +178,7 @@ def test_no_damage_gives_anything_but_an_input_error(tmp_path_factory, start, le
 def test_the_published_schema_is_current_and_agrees_with_the_reader():
     schema = json.loads((ROOT / "docs/scenario.schema.json").read_text("utf-8"))
     assert schema == json_schema(), "run: quorumlab scenario --schema > docs/scenario.schema.json"
-    for path in [FIXTURE, *map(locate, BUILT_IN)]:
+    for path in [FIXTURE, *map(locate, [*PAPER_SCENARIOS, "TPC-SPREAD"])]:
         jsonschema.validate(yaml.safe_load(path.read_bytes()), schema)
     for old, new in [("66 ms", "66"), ("66 ms", "-1 ms"), ("leader", "leeder"), ("36]", "37]")]:
         with pytest.raises(jsonschema.ValidationError):

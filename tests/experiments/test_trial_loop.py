@@ -51,7 +51,7 @@ def test_any_backend_that_loses_its_delay_gives_no_zero_delay_result(run_with):
         if lab.control.backend_name == "netem":
             lab.control._middle.batch("tc", [f"qdisc delete dev end{n} root" for n in range(4)])
         else:
-            lab.control._backend.set_delays([[0] * 4] * 4)
+            lab.control._backend.set_delays(dict.fromkeys(lab.control._line.asked_ms, 0))
 
     # With its queues gone, netem cannot take the next trial's delays either, and the run stops.
     result = run_with(remove_delay, contextlib.suppress(LabError))

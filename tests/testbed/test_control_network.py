@@ -89,6 +89,20 @@ def test_any_backend_follows_a_member_into_another_namespace(control):
         assert least_delays(control)[1, 2] == pytest.approx(30, abs=12)
 
 
+def test_any_backend_gives_each_switch_its_own_delay_to_each_member(control):
+    with Namespace.create() as first, Namespace.create() as second:
+        control.attach_switches({1: first, 2: second})
+        control.set_delays(uniform(150), [[0, 30], [60, 90]])
+        asked = dict.fromkeys(control.asked_ms, 150)
+        for pair, delay_ms in {(3, 1): 0, (3, 2): 30, (4, 1): 60, (4, 2): 90}.items():
+            asked[pair] = asked[pair[::-1]] = delay_ms
+        assert least_delays(control) == pytest.approx(asked, abs=12)
+
+        control.set_delays(uniform(45))
+        control.asked_ms[4, 2] = 45
+        assert least_delays(control)[4, 2] == pytest.approx(45, abs=12)
+
+
 def test_a_stall_during_calibration_does_not_shorten_the_delays(monkeypatch):
     real_probe, stalls = delay_probe.probe, [40, 40]
 

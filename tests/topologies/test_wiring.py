@@ -16,3 +16,9 @@ def test_the_spanning_tree_drops_cycles_and_parallel_links():
 def test_a_network_in_pieces_is_refused():
     with pytest.raises(InputError, match="from a to c"):
         Wiring.of("abc", [("a", "b")]).spanning_tree()
+
+
+def test_with_delays_the_tree_follows_the_shortest_paths_from_its_root():
+    links = [("a", "b"), ("b", "c"), ("a", "c")]
+    assert set(Wiring.of("abc", links, [1, 1, 5], root=3).spanning_tree()[3]) == {2}
+    assert set(Wiring.of("abc", links, [1, 1, 2], root=3).spanning_tree()[3]) == {1, 2}

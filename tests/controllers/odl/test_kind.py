@@ -5,9 +5,8 @@ import sys
 
 import pytest
 
-from controllers.odl import kind
 from controllers.odl.kind import OdlKind
-from testbed import tools
+from testbed import memory, tools
 from topologies.errors import InputError
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
@@ -17,7 +16,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def bare_machine(tmp_path, monkeypatch, empty_cache):
     """It has 4 GB available, no engine and no programs."""
     (tmp_path / "meminfo").write_text("MemTotal: 8000000 kB\nMemAvailable:    3906250 kB\n")
-    monkeypatch.setattr(kind, "_MEMINFO", tmp_path / "meminfo")
+    monkeypatch.setattr(memory, "_MEMINFO", tmp_path / "meminfo")
     monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/docker.sock")
     monkeypatch.setattr(tools, "search_path", lambda: str(tmp_path))
     yield

@@ -1,0 +1,1 @@
+"""Runs that measure several settings of one lab: validations and fingerprints."""

@@ -1,0 +1,44 @@
+"""What a controller kind or its cluster may offer beyond `controllers.protocol`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from controllers.protocol import ControllerKind
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """What is known of an application beforehand. The defaults are the reference application's."""
+
+    # Its round trips before it answers a packet-in: to the master, to the leader, to a majority.
+    round_trips: tuple[float, float, float] = (1, 1, 1)
+    # Raft rounds that follow an answer, and that the next update would queue behind.
+    trailing_rounds: int = 0
+    # Where members acknowledge each other's updates in the background, naming the MAC address.
+    replication_port: int | None = None
+    # Whether a broadcast is known to end, on a network with cycles.
+    is_loop_free: bool = True
+    # Whether a flow setup is Property 3's: one update at each switch, and one for the reply.
+    installs_whole_paths: bool = True
+    member_mb: int = 150
+
+
+@runtime_checkable
+class DescribesBehaviour(Protocol):
+    """A kind whose applications are not all like the reference application."""
+
+    def behaviour(self, options: Mapping[str, str]) -> Behaviour:
+        """It needs neither root nor Linux, and refuses unknown options as `prepare` does."""
+
+
+@runtime_checkable
+class MovesMasters(Protocol):
+    """A cluster that changes masters while the switches stay connected. Others `adopt` again."""
+
+    def move_masters(self, masters: Mapping[int, str]) -> None:
+        """Return once each switch has this master."""
+
+
+def behaviour_of(kind: ControllerKind, options: Mapping[str, str]) -> Behaviour:
+    return kind.behaviour(options) if isinstance(kind, DescribesBehaviour) else Behaviour()

@@ -1,0 +1,50 @@
+"""The OpenFlow messages that a member sends."""
+
+import threading
+from typing import Any
+
+from os_ken.ofproto import ofproto_v1_3 as openflow
+from os_ken.ofproto import ofproto_v1_3_parser as messages
+
+
+def _output(*ports: int) -> list[Any]:
+    return [messages.OFPActionOutput(port, openflow.OFPCML_NO_BUFFER) for port in ports]
+
+
+def write_directly(datapath: Any) -> None:
+    """Send each message from the thread that makes it.
+
+    os-ken has a sending thread for each switch, and they run in any order: a reply would leave
+    before the flow-mods that were made for it.
+    """
+    turn = threading.Lock()
+
+    def send(data: bytes, close_socket: bool = False) -> bool:
+        try:
+            with turn:
+                datapath.socket.sendall(data)
+        except OSError:
+            close_socket = True
+        if close_socket:
+            datapath.close()
+        return not close_socket
+
+    datapath.send = send
+
+
+def add_rule(datapath: Any, priority: int, port: int, **match: str) -> None:
+    apply = messages.OFPInstructionActions(openflow.OFPIT_APPLY_ACTIONS, _output(port))
+    datapath.send_msg(
+        messages.OFPFlowMod(
+            datapath, priority=priority, match=messages.OFPMatch(**match), instructions=[apply]
+        )
+    )
+
+
+def send_on(packet_in: Any, *ports: int) -> None:
+    datapath, ingress = packet_in.datapath, packet_in.match["in_port"]
+    datapath.send_msg(
+        messages.OFPPacketOut(
+            datapath, openflow.OFP_NO_BUFFER, ingress, _output(*ports), packet_in.data
+        )
+    )

@@ -1,0 +1,1 @@
+"""Plans and runs surveys: validations of placements, and fingerprints of applications."""

@@ -1,0 +1,107 @@
+"""Picks the placements that teach the most, and the hosts to ping between."""
+
+import itertools
+import math
+import random
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import placement
+from placement.model import RoundTrips
+from placement.problem import MasterRule
+from placement.results import FrontierPoint, Prediction
+from topologies.topology import Topology
+
+_SEARCH_S = 20
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    prediction: Prediction
+
+
+def knee(points: Sequence[FrontierPoint]) -> FrontierPoint:
+    """The point farthest below the line between the frontier's ends, both delays scaled to 0–1."""
+    first, last = points[0], points[-1]
+    width_ms, height_ms = last.sw_ctr_ms - first.sw_ctr_ms, first.ctr_ctr_ms - last.ctr_ctr_ms
+    return min(points, key=lambda p: p.sw_ctr_ms * height_ms + p.ctr_ctr_ms * width_ms)
+
+
+class Chooser:
+    def __init__(
+        self,
+        topology: Topology,
+        controllers: int,
+        masters: MasterRule,
+        trips: RoundTrips,
+        warn: Callable[[str], None],
+    ) -> None:
+        self._topology, self._controllers = topology, controllers
+        self._masters, self._trips, self._warn = masters, trips, warn
+        self._has_leader = bool(trips.leader or trips.majority)
+
+    def choose(self, count: int | None, seed: int) -> list[Choice]:
+        """The instructive placements, cut short or filled up with random ones to `count`."""
+        chosen: dict[object, Choice] = {}
+        for choice in self._instructive():
+            key = self._identity(choice.prediction)
+            if key in chosen:
+                chosen[key] = Choice(f"{chosen[key].name}, {choice.name}", chosen[key].prediction)
+            else:
+                chosen[key] = choice
+        instructive = len(chosen)
+        possible = math.comb(len(self._topology.nodes), self._controllers)
+        possible *= self._controllers if self._has_leader else 1
+        if count and count > possible:
+            self._warn(f"There are only {possible} different placements to measure.")
+        draw, ids = random.Random(seed), [node.id for node in self._topology.nodes]
+        while len(chosen) < min(count or 0, possible):
+            sites = draw.sample(ids, self._controllers)
+            prediction = self._predict(sites, sites[0])
+            name = f"random {len(chosen) - instructive + 1}"
+            chosen.setdefault(self._identity(prediction), Choice(name, prediction))
+        return list(chosen.values())[:count]
+
+    def _instructive(self) -> Iterator[Choice]:
+        topology, controllers = self._topology, self._controllers
+        # Where the leader does not matter, the SDO optimum is still worth seeing beside MDO's.
+        trips = self._trips if self._has_leader else RoundTrips()
+        sdo = placement.place(
+            topology,
+            controllers,
+            "sdo",
+            masters=self._masters,
+            round_trips=trips,
+            time_limit_s=_SEARCH_S,
+        )
+        mdo = placement.place(topology, controllers, "mdo", time_limit_s=_SEARCH_S)
+        frontier = placement.place(topology, controllers, "pareto", time_limit_s=_SEARCH_S)
+        if not (sdo.exact and mdo.exact and frontier.exact):
+            self._warn(f"The placements are the best found in {_SEARCH_S} s, and not proven best.")
+        yield Choice("best SDO", self._predict(sdo.controllers, sdo.leader))
+        yield Choice("best MDO", wide := self._predict(mdo.controllers))
+        yield Choice("least Sw-Ctr", self._predict(frontier.points[0].controllers))
+        yield Choice("knee", self._predict(knee(frontier.points).controllers))
+        yield Choice("least Ctr-Ctr", self._predict(frontier.points[-1].controllers))
+        if self._has_leader and controllers > 1:
+            # The MDO optimum is spread widely, so that is where the leader matters most.
+            worst = max(wide.controllers, key=wide.sdo_by_leader_ms.__getitem__)
+            if wide.sdo_by_leader_ms[worst] > wide.sdo_ms:
+                yield Choice("best leader", wide)
+                yield Choice("best MDO, worst leader", self._predict(wide.controllers, worst))
+
+    def _predict(self, sites: Sequence[str], leader: str | None = None) -> Prediction:
+        return placement.predict(
+            self._topology, sites, leader=leader, masters=self._masters, round_trips=self._trips
+        )
+
+    def _identity(self, prediction: Prediction) -> object:
+        return frozenset(prediction.controllers), self._has_leader and prediction.leader
+
+
+def default_pairs(topology: Topology) -> list[tuple[int, int]]:
+    """The two switches that are farthest apart, and two at the median distance."""
+    delays: Mapping[tuple[int, int], float] = topology.delays_ms  # type: ignore[assignment]
+    pairs = sorted(itertools.combinations(range(len(topology.nodes)), 2), key=delays.__getitem__)
+    return list(dict.fromkeys([pairs[-1], pairs[len(pairs) // 2]]))

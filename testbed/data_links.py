@@ -1,0 +1,95 @@
+"""The delays of the links between switches.
+
+    switch a --- middle (netem or the relay) --- switch b
+
+As in the control network the delay sits in the middle, where Open vSwitch cannot reset it.
+"""
+
+import socket
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+
+from testbed.control_network import ControlNetwork
+from testbed.delay_backends import Lane, Port, start_backend
+from testbed.delay_line import DelayLine
+from testbed.delay_probe import Route, Station
+from testbed.namespaces import Namespace
+from topologies.wiring import Cable
+
+# Frames from these addresses are the lab's own probes, which go no further than one link.
+PROBE_PREFIX = "06:51"
+
+_LOCAL_EXPERIMENT = 0x88B5
+_SOURCE = bytes.fromhex(PROBE_PREFIX.replace(":", "")).ljust(6, b"\0")
+_HEADER = b"\xff" * 6 + _SOURCE + _LOCAL_EXPERIMENT.to_bytes(2)
+
+
+def switch_interface(switch: int, port: int) -> str:
+    return f"s{switch}-eth{port}"
+
+
+class DataLinks:
+    """Use as a context manager. It makes the cables' interfaces, with no delay yet."""
+
+    def __init__(
+        self, cables: Sequence[Cable], switches: Mapping[int, Namespace], control: ControlNetwork
+    ) -> None:
+        self._cables = cables
+        self._lanes: dict[tuple[int, int], Lane] = {}
+        self._routes: dict[Lane, Route] = {}
+        with ExitStack() as stack:
+            middle = stack.enter_context(Namespace.create())
+            middle.disable_ipv6()
+            groups = [[Port(switch_interface(*end)) for end in cable.ends] for cable in cables]
+            middle.batch(
+                "ip",
+                (
+                    f"link add name {name} up type veth peer name {name} netns {switches[n].path}"
+                    for cable in cables
+                    for n, port in cable.ends
+                    for name in [switch_interface(n, port)]
+                ),
+            )
+            backend = start_backend(control.backend_name, middle, groups)
+            stack.callback(backend.close)
+            self._line = DelayLine(backend, control.bias_ms)
+            # Kept open, because the kernel takes milliseconds to close a packet socket.
+            kind = socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_LOCAL_EXPERIMENT)
+            stations = {n: stack.enter_context(Station(at, *kind)) for n, at in switches.items()}
+            for cable, (near, far) in zip(cables, groups, strict=True):
+                a, b = cable.switch_a, cable.switch_b
+                for source, target, lane in (a, b, Lane(near, far)), (b, a, Lane(far, near)):
+                    self._lanes[source, target] = lane
+                    address = lane.source.interface, _LOCAL_EXPERIMENT
+                    self._routes[lane] = Route(stations[source], stations[target], address, _HEADER)
+            self.set_delays([0.0] * len(cables))
+            self._undo = stack.pop_all()
+
+    def __enter__(self) -> "DataLinks":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._undo.close()
+
+    @property
+    def asked_ms(self) -> dict[tuple[int, int], float]:
+        """The one-way delay from each switch to each of its neighbours."""
+        return {pair: self._line.asked_ms[lane] for pair, lane in self._lanes.items()}
+
+    def set_delays(self, delays_ms: Sequence[float]) -> None:
+        """One delay for each cable, the same in both directions."""
+        self._line.set_delays(
+            {
+                self._lanes[pair]: delay_ms
+                for cable, delay_ms in zip(self._cables, delays_ms, strict=True)
+                for pair in ((cable.switch_a, cable.switch_b), (cable.switch_b, cable.switch_a))
+            }
+        )
+
+    def measure_delays(self) -> dict[tuple[int, int], float | None]:
+        """The switches must drop probes, or each would reach the controller."""
+        measured_ms = self._line.measure(self._routes)
+        return {pair: measured_ms[lane] for pair, lane in self._lanes.items()}
+
+    def lost_frames(self) -> int:
+        return self._line.backend.lost_frames()

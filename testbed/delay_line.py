@@ -1,0 +1,64 @@
+"""A delay back end, with the delays that were asked of it and the means to check them."""
+
+import statistics
+import time
+from collections.abc import Mapping
+
+from testbed import delay_probe
+from testbed.delay_backends import DelayBackend, Lane
+from testbed.delay_probe import Route
+from topologies.delays import is_faithful
+from topologies.errors import LabError
+
+_CALIBRATION_MS = 1.0
+_PROBE_ROUNDS = (3, 15, 30, 60)
+
+
+class DelayLine:
+    def __init__(self, backend: DelayBackend, bias_ms: float = 0.0) -> None:
+        self.backend = backend
+        # What the back end adds to the delay that it is given.
+        self.bias_ms = bias_ms
+        self.asked_ms: dict[Lane, float] = {}
+        self._settled_at = 0.0
+
+    def set_delays(self, delays_ms: Mapping[Lane, float]) -> None:
+        drop_ms = max(self.asked_ms.get(lane, 0) - new for lane, new in delays_ms.items())
+        self.asked_ms |= delays_ms
+        self.backend.set_delays({lane: max(0, d - self.bias_ms) for lane, d in delays_ms.items()})
+        self._settled_at = max(self._settled_at, time.monotonic() + drop_ms / 1000)
+
+    def wait_until_settled(self) -> None:
+        """Wait until no frame sent under earlier, longer delays can hold up a new one."""
+        time.sleep(max(0, self._settled_at - time.monotonic()))
+
+    def measure(self, routes: Mapping[Lane, Route]) -> dict[Lane, float | None]:
+        """The median one-way delay of each lane; None where no probe arrived."""
+        self.wait_until_settled()
+        samples: dict[Lane, list[float]] = {lane: [] for lane in routes}
+        medians: dict[Lane, float | None] = dict.fromkeys(routes)
+        # One hiccup can catch a whole round. More rounds settle it, and every probe still counts.
+        for count in _PROBE_ROUNDS:
+            doubtful = {
+                lane: route
+                for lane, route in routes.items()
+                if not is_faithful(self.asked_ms[lane], medians[lane])
+            }
+            for lane, more in self._probe(doubtful, count).items() if doubtful else ():
+                samples[lane] += more
+                medians[lane] = statistics.median(samples[lane])
+        return medians
+
+    def calibrate(self, routes: Mapping[Lane, Route]) -> None:
+        """Measure the bias on these lanes, and leave them with no delay."""
+        self.set_delays(dict.fromkeys(routes, _CALIBRATION_MS))
+        rounds = [self._probe(routes, 15).values() for _ in range(8)]
+        medians_ms = [statistics.median(d for ds in each for d in ds) for each in rounds if each]
+        if not medians_ms:
+            raise LabError(f"No probe crossed the control network ({self.backend.name}).")
+        # The calmest round: a stall here must not shorten every delay of the run.
+        self.bias_ms = min(max(0, min(medians_ms) - _CALIBRATION_MS), _CALIBRATION_MS)
+        self.set_delays(dict.fromkeys(routes, 0.0))
+
+    def _probe(self, routes: Mapping[Lane, Route], count: int) -> dict[Lane, list[float]]:
+        return delay_probe.probe(routes, count, 1 + 2 * max(self.asked_ms.values()) / 1000)
