@@ -13,7 +13,7 @@ PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-odl test-netem lint benchmark clean
+.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-odl test-netem lint benchmark benchmark-placement clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -76,6 +76,10 @@ benchmark: setup ## Measure the figures in docs/benchmarks.md (about 35 minutes,
 	@scripts/setup.sh odl
 	$(BIN)/python -m benchmarks.odl_boot
 	$(BIN)/python -m benchmarks.model_error --controller odl
+
+benchmark-placement: venv ## Measure docs/placement-benchmarks.md: ARGS='--zoo DIR --orlib DIR' (about 5 minutes)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmark]'
+	$(BIN)/python -m benchmarks.placement_speed $(ARGS)
 
 clean: venv ## End labs that have lost their command; keeps results
 	@$(BIN)/quorumlab clean

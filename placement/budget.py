@@ -84,6 +84,8 @@ class Budget:
             if pause := self._pause:
                 if time.monotonic() - pause[0] > _PAUSE_NOTICE_S:
                     self._say_once(pause[1])
+                    if self.stopped == "interrupt":
+                        self._say_once("An answer has to wait for that. Ctrl-C again gives up.")
             elif self.spent:
                 continue
             elif not self.left_s:

@@ -10,6 +10,8 @@ from placement.problem import TOLERANCE_MS, Floats, Indices, MasterRule, Problem
 
 # Under a cap, this much of a second cost is added to the first to break its ties.
 TIE_BREAK = 1e-7
+# From this many switches on, loading numba costs less than SciPy's general method.
+MANY_SWITCHES = 300
 
 
 def _seat(costs: Floats, seats: Indices) -> Indices:
@@ -17,6 +19,12 @@ def _seat(costs: Floats, seats: Indices) -> Indices:
     cheapest: Indices = costs.argmin(axis=0)
     if (np.bincount(cheapest, minlength=len(seats)) <= seats).all():
         return cheapest
+    if costs.shape[1] >= MANY_SWITCHES and seats.min() == seats.max():
+        from placement.compiled.seating import new_seating, seat_all
+
+        work = new_seating(costs.shape[1], len(seats), int(seats[0]))
+        seat_all(np.ascontiguousarray(costs), np.arange(len(seats), dtype=np.int64), work)
+        return work.masters
     from scipy.optimize import linear_sum_assignment  # Slow to load, and only caps need it.
 
     owners = np.repeat(np.arange(len(seats)), np.minimum(seats, costs.shape[1]))

@@ -8,7 +8,7 @@ from placement import bounds
 from placement.archive import Archive
 from placement.budget import Budget
 from placement.enumeration import enumerate_frontier, enumerate_optimum
-from placement.masters import Judge, sw_ctr_ms
+from placement.masters import Judge
 from placement.paper import sampling
 from placement.prediction import assess
 from placement.problem import MDO, TOLERANCE_MS, Problem, Sites
@@ -23,8 +23,8 @@ ALGORITHMS = {
 SAMPLERS = ("rnd-place", "evo-place", "best-reactivity", "random")
 SMALL_WORK = 300_000_000
 # The numbers of placements up to which `auto` tries to prove a frontier.
-_REACH, _REACH_WITH_CAP = 300_000_000_000, 1_000_000_000
-_ROUNDS, _ROUNDS_BEFORE_PROOF = 200, 3
+_REACH, _REACH_WITH_CAP = 300_000_000_000, 20_000_000_000
+_ROUNDS, _ROUNDS_BEFORE_PROOF = 100, 3
 # HiGHS keeps to its constraints only this closely.
 _PROGRAM_TOLERANCE = 1e-7
 
@@ -49,10 +49,10 @@ def _frontier(
     analysed: int | None = None,
     bound_sw_ctr_ms: float = 0.0,
 ) -> Frontier:
-    # Computed afresh, so that the last digits do not depend on the method.
+    # Sums that were updated step by step can end a hair below 0.
     points = tuple(
-        FrontierPoint(problem.names(sites), sw_ctr_ms(problem, sites), problem.ctr_ctr_ms(sites))
-        for sites in archive.sites
+        FrontierPoint(problem.names(sites), max(0.0, sw_ms), problem.ctr_ctr_ms(sites))
+        for sw_ms, _, sites in archive
     )
     lowest_sw_ms, lowest_ctr_ms = points[0].sw_ctr_ms, points[-1].ctr_ctr_ms
     if not exact:
@@ -68,8 +68,7 @@ def find_frontier(problem: Problem, settings: Settings, budget: Budget) -> Front
         placements = sampling.random_placements(problem, settings.iterations, settings.seed, budget)
         archive, seen = sampling.sample_frontier(problem, placements, algorithm == "evo-place")
         return _frontier(problem, archive, algorithm, budget, exact=False, analysed=seen)
-    # With two sites to choose, a tree has nothing to prune.
-    is_small = _is_small(problem, leaders=1) or problem.to_choose < 3
+    is_small = _is_small(problem, leaders=1) or problem.to_choose < 2
     if algorithm == "exa-place" or (is_small and algorithm != "local-search"):
         archive, seen = enumerate_frontier(problem, budget)
         exact = seen == problem.placements

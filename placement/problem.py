@@ -149,13 +149,13 @@ def pose(
     free = set(range(size) if allowed is None else find_sites(topology, allowed)) - fixed
     if len(fixed) > count:
         raise InputError(
-            f"{len(fixed)} sites are required, but the number of controllers is {count}. "
+            f"There are more required sites ({len(fixed)}) than controllers ({count}). "
             "Require fewer sites, or place more controllers."
         )
     if len(fixed) + len(free) < count:
         raise InputError(
-            f"The number of controllers is {count}, but of allowed sites "
-            f"{len(fixed) + len(free)}. Allow more sites, or place fewer controllers."
+            f"There are fewer allowed sites ({len(fixed) + len(free)}) than controllers ({count}). "
+            "Allow more sites, or place fewer controllers."
         )
     if cap is not None:
         cap = whole_number(cap, "The cap on switches per controller", 1)
@@ -165,7 +165,7 @@ def pose(
                 f"master. Raise the cap to {math.ceil(size / count)}, "
                 f"or use {math.ceil(size / cap)} controllers."
             )
-    delays = np.round(np.minimum(topology.delays_ms, topology.delays_ms.T), 10)
+    delays: Floats = np.minimum(topology.delays_ms, topology.delays_ms.T).round(10)
     if not np.isfinite(delays).all():
         raise InputError(f"{topology.name} is not connected. Give one connected part of it.")
     return Problem(

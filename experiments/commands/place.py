@@ -10,8 +10,10 @@ from experiments.commands import predict
 from placement.model import RoundTrips
 from placement.prediction import rule_of
 from placement.problem import MasterRule
-from placement.results import Frontier, Interrupted, Optimum
+from placement.results import Frontier, FrontierPoint, Interrupted, Optimum
 from topologies.topology import Topology
+
+_MOST_POINTS_SHOWN = 300
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,12 @@ def _search(topology: Topology, request: Request) -> Frontier | Optimum:
         return interruption.best
 
 
+def _shown(frontier: Frontier) -> list[FrontierPoint]:
+    """A long frontier is thinned evenly, and keeps both ends."""
+    last, steps = len(frontier.points) - 1, _MOST_POINTS_SHOWN - 1
+    return [frontier.points[i] for i in sorted({i * last // steps for i in range(steps + 1)})]
+
+
 def _notes(result: Frontier | Optimum) -> list[str]:
     """What was found, and what is known about it."""
     if isinstance(result, Frontier):
@@ -78,6 +86,8 @@ def _notes(result: Frontier | Optimum) -> list[str]:
         notes.append(f"{cause} ended the search, so this is the best so far.")
     if not result.exact:
         notes.append(limit)
+    if isinstance(result, Frontier) and len(result.points) > _MOST_POINTS_SHOWN:
+        notes.append(f"{_MOST_POINTS_SHOWN} of the points are shown. --json lists them all.")
     if result.placements_analysed is not None:
         notes.append(f"Placements analysed: {result.placements_analysed:,}.")
     if isinstance(result, Optimum) and result.program_ms is not None:
@@ -122,7 +132,7 @@ def _show(topology: Topology, result: Frontier | Optimum) -> None:
                 f"{point.sw_ctr_ms:.3f}",
                 f"{point.ctr_ctr_ms:.3f}",
             ]
-            for point in result.points
+            for point in _shown(result)
         ]
         terminal.out.print(terminal.table(["Controllers", "Sw-Ctr (ms)", "Ctr-Ctr (ms)"], rows))
     for note in _notes(result):
@@ -141,7 +151,7 @@ def _write_page(
             placement.predict(
                 topology, point.controllers, round_trips=request.round_trips, cap=request.cap
             )
-            for point in result.points
+            for point in _shown(result)
         ]
     position = {node.id: index for index, node in enumerate(topology.nodes)}
     choices = [

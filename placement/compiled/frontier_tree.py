@@ -150,7 +150,7 @@ def complete(
 ) -> int:
     """Give `stairs` every new point that keeps the first `placed` of `sites`.
 
-    One site at least is placed, and two at least remain to be taken from `candidates`.
+    One site at least is placed, and one at least remains to be taken from `candidates`.
     """
     by_site, between, count = network.by_site, network.between, len(sites)
     # Looking a bound up in a table is several times faster than bisecting the staircase.
@@ -174,6 +174,14 @@ def complete(
         site_costs[site] = 0.0
         for slot in range(placed):
             site_costs[site] += between[sites[slot], site]
+    if placed == count - 1:
+        for site in candidates:
+            if stop[0] or stairs.size[0] == len(stairs.fresh):
+                return STOPPED if stop[0] else FULL
+            sites[placed] = site
+            last_ms = _with_site(nearest, placed, by_site, site)
+            _offer(by_site, sites, last_ms, ctr_ctr_ms[placed] + site_costs[site], stairs, seating)
+        return WHOLE
     _rank(levels, placed, by_site, keys, site_costs)
     picks, level = np.empty(count, np.int64), placed
     picks[level] = 0
@@ -203,8 +211,8 @@ def complete(
             if sw_ms - gained[level, position + 1] + gained[level, position] < wanted:
                 last_ms = _with_site(nearest, level + 1, by_site, other)
                 if last_ms < wanted:
-                    if stairs.size[0] == len(stairs.fresh):
-                        return FULL
+                    if stop[0] or stairs.size[0] == len(stairs.fresh):
+                        return STOPPED if stop[0] else FULL
                     sites[level + 1] = other
                     _offer(by_site, sites, last_ms, ctr_ms + cost, stairs, seating)
         if later:

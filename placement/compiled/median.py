@@ -6,16 +6,16 @@ import numpy as np
 
 from placement.compiled.jit import FAR, helper, kernel
 from placement.compiled.rows import price_swaps
-from placement.compiled.seating import Seating, seat
+from placement.compiled.seating import Seating, priced_bound, seat
 from placement.problem import TOLERANCE_MS, Floats, Indices, Mask
 
 FREE, OPEN, CLOSED = range(3)
 
 
 class Median(NamedTuple):
-    """Open `count` sites, `inner_count` or more of them `inner`, at the least cost to switches."""
+    """Open a site for each controller, `inner_count` or more of them `inner`, at the least cost."""
 
-    count: int
+    controllers: int
     by_site: Floats
     by_switch: Floats
     # With `by_liking`, switches take the site that is lowest here, whatever it costs them.
@@ -71,7 +71,7 @@ def serve(median: Median, sites: Indices, count: int, liked: Floats, paid: Float
 def total_cost(median: Median, sites: Indices, limit: float, seating: Seating) -> float:
     """The true cost of a placement, or a lower bound on it that is at least `limit`."""
     if not seating.cap:
-        return serve(median, sites, median.count, seating.spare, seating.paid)
+        return serve(median, sites, median.controllers, seating.spare, seating.paid)
     total = seat(median.by_site, sites, limit, seating)
     if median.by_liking and total < limit:
         seat(median.liking, sites, FAR, seating)
@@ -87,7 +87,7 @@ def offer(median: Median, sites: Indices, best: Best, seating: Seating) -> None:
     cost = total_cost(median, sites, limit, seating)
     if cost < limit:
         best.cost[0] = cost
-        for slot in range(median.count):
+        for slot in range(median.controllers):
             best.sites[slot] = sites[slot]
 
 
@@ -95,16 +95,19 @@ def offer(median: Median, sites: Indices, best: Best, seating: Seating) -> None:
 def polish(median: Median, sites: Indices, best: Best, seating: Seating, stop: Indices) -> None:
     """Make the best swap while there is one, and offer the result."""
     size, inner = len(median.states), median.inner
-    totals, cost = np.empty((median.count + 1, size)), total_cost(median, sites, FAR, seating)
+    totals, prices = np.empty((median.controllers + 1, size)), np.empty(median.controllers)
     while not stop[0]:
+        cost = total_cost(median, sites, FAR, seating)
+        for slot in range(median.controllers):
+            prices[slot] = seating.prices[slot]
         price_swaps(median.by_switch, sites, totals)
         spare_inner = -median.inner_count
         for member in sites:
             spare_inner += inner[member]
-            for slot in range(median.count):
+            for slot in range(median.controllers):
                 totals[slot, member] = FAR
         best_slot = best_site = -1
-        for slot in range(median.count):
+        for slot in range(median.controllers):
             leaving = sites[slot]
             for site in range(size if median.states[leaving] == FREE else 0):
                 new_cost, limit = totals[slot, site], cost * (1 - 1e-12)
@@ -112,10 +115,12 @@ def polish(median: Median, sites: Indices, best: Best, seating: Seating, stop: I
                     continue
                 if inner[leaving] and not inner[site] and not spare_inner:
                     continue
-                if seating.cap or median.by_liking:
-                    sites[slot] = site
+                sites[slot] = site
+                if seating.cap:
+                    new_cost = priced_bound(median.by_site, sites, slot, prices, seating)
+                if new_cost < limit and (seating.cap or median.by_liking):
                     new_cost = total_cost(median, sites, limit, seating)
-                    sites[slot] = leaving
+                sites[slot] = leaving
                 if new_cost < limit:
                     cost, best_slot, best_site = new_cost, slot, site
         if best_slot < 0:

@@ -20,14 +20,20 @@ from placement.problem import Floats, Indices
 
 @helper
 def _try_last_sites(
-    median: Median, node: Relaxation, free: int, any_site: bool, best: Best, seating: Seating
+    median: Median,
+    node: Relaxation,
+    free: int,
+    any_site: bool,
+    best: Best,
+    seating: Seating,
+    stop: Indices,
 ) -> None:
     """With one site to go, trying each is cheaper than a bound."""
     by_site, liking, paid, liked = median.by_site, median.liking, node.ceilings, node.slopes
-    serve(median, node.sites, median.count - 1, liked, paid)
+    serve(median, node.sites, median.controllers - 1, liked, paid)
     for position in range(free):
         site, total = node.free[position], 0.0
-        if not (any_site or median.inner[site]):
+        if stop[0] or not (any_site or median.inner[site]):
             continue
         if not median.by_liking:
             for switch in range(len(paid)):
@@ -38,7 +44,7 @@ def _try_last_sites(
                 kept = paid[switch] if like >= liked[switch] else FAR
                 total += min(kept, cost if like <= liked[switch] else FAR)
         if total < worth_finding(median, best):
-            node.sites[median.count - 1] = site
+            node.sites[median.controllers - 1] = site
             offer(median, node.sites, best, seating)
 
 
@@ -76,7 +82,7 @@ def search(
         bids[0, switch] = root_bids[switch]
     while top >= 0 and nodes < most_nodes and not (nodes and stop[0]):
         nodes += 1
-        if take_stock(median, states[top], node)[0] < median.count - 1:
+        if take_stock(median, states[top], node)[0] < median.controllers - 1:
             tries = patience if nodes == 1 else 8 + patience // 4
             bound = relax(median, states[top], bids[top], tries, node, best, seating, stop)
             bounds[top] = max(bounds[top], bound)
@@ -89,14 +95,14 @@ def search(
         opened, free, outer_left = take_stock(median, states[top], node)
         if outer_left < 0 or bounds[top] >= worth_finding(median, best):
             top -= 1
-        elif opened == median.count:
+        elif opened == median.controllers:
             offer(median, node.sites, best, seating)
             top -= 1
-        elif opened == median.count - 1:
-            _try_last_sites(median, node, free, outer_left > 0, best, seating)
-            top -= 1
+        elif opened == median.controllers - 1:
+            _try_last_sites(median, node, free, outer_left > 0, best, seating, stop)
+            top -= 0 if stop[0] else 1
         else:
-            chosen = _branching_site(median, node, free, opened + outer_left < median.count)
+            chosen = _branching_site(median, node, free, opened + outer_left < median.controllers)
             for site in range(size):
                 states[top + 1, site] = states[top, site]
             for switch in range(switches):

@@ -46,7 +46,7 @@ def take_stock(median: Median, states: Indices, node: Relaxation) -> tuple[int, 
     inner_missing = median.inner_count
     for site in range(len(states)):
         if states[site] == OPEN:
-            if opened == median.count:
+            if opened == median.controllers:
                 return opened, free, -1
             node.sites[opened] = site
             opened += 1
@@ -55,9 +55,9 @@ def take_stock(median: Median, states: Indices, node: Relaxation) -> tuple[int, 
             node.free[free] = site
             free += 1
             inner_free += median.inner[site]
-    if opened + free < median.count or inner_free < inner_missing:
+    if opened + free < median.controllers or inner_free < inner_missing:
         return opened, free, -1
-    return opened, free, median.count - opened - max(0, inner_missing)
+    return opened, free, median.controllers - opened - max(0, inner_missing)
 
 
 @helper
@@ -103,7 +103,7 @@ def _bound(
     sort_by(losses, listed, free)
     for position in range(free):
         site = listed[position]
-        node.chosen[site] = taken < median.count and (median.inner[site] or outer_left > 0)
+        node.chosen[site] = taken < median.controllers and (median.inner[site] or outer_left > 0)
         if node.chosen[site]:
             node.sites[taken] = site
             taken += 1
@@ -149,7 +149,7 @@ def _find_slopes(median: Median, costs: Floats, node: Relaxation, first: int) ->
     bids, slopes, length = node.bids, node.slopes, 0.0
     for switch in range(len(bids)):
         slopes[switch] = 1.0
-    for slot in range(first, median.count):
+    for slot in range(first, median.controllers):
         site = node.sites[slot]
         least = max(node.least[site], 1e-300)
         for switch in range(len(bids)):
@@ -221,7 +221,7 @@ def relax(
             idle += 1
             pace *= 0.66 if idle % 4 == 0 else 1.0
         limit = worth_finding(median, best)
-        if bound >= limit or stock[0] >= median.count - 1 or stop[0]:
+        if bound >= limit or stock[0] >= median.controllers - 1 or stop[0]:
             break
         is_stale = _fix_sites(median, states, node, stock, limit - value)
         if step % patience == 0:

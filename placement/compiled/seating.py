@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.compiled.jit import FAR, helper
+from placement.compiled.jit import FAR, helper, kernel
 from placement.compiled.rows import best_savings
 from placement.problem import Floats, Indices
 
@@ -114,3 +114,9 @@ def seat(costs: Floats, sites: Indices, limit: float, work: Seating) -> float:
             return total + owed
         _relieve(costs, sites, crowded, work)
         total += prices[crowded]
+
+
+@kernel
+def seat_all(costs: Floats, sites: Indices, work: Seating) -> None:
+    """Fill `work.masters`, for callers that are not compiled."""
+    seat(costs, sites, FAR, work)

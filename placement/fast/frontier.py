@@ -19,7 +19,7 @@ _ROOM = 64
 def prove_frontier(
     problem: Problem, start: LocalSearch, threads: int, budget: Budget
 ) -> tuple[Archive, bool]:
-    """The frontier, and whether every tree was finished. Three sites at least must be free.
+    """The frontier, and whether every tree was finished. Two sites at least must be free.
 
     Each tree starts from the points of `start` alone, and the finds are merged in a fixed order.
     So the result does not depend on the number of threads, even where placements tie.

@@ -17,6 +17,8 @@ from placement.problem import Problem
 # What a millisecond of Ctr-Ctr delay is worth in Sw-Ctr delay, from one end to the other.
 _SLOPES = (0.0, 1e3, 0.3, 0.1, 1.0, 0.03, 3.0, 0.2, 0.5, 0.01, 10.0, 0.05)
 _DESCENTS_A_ROUND = 48
+# Spare rows, for the points that one descent adds.
+_ROOM = 2048
 
 
 class LocalSearch:
@@ -36,6 +38,8 @@ class LocalSearch:
 
     def start_from_lowest_sw_ctr(self) -> float:
         """Add the frontier's end that a p-median search finds, and return its bound."""
+        if self._budget.spent:
+            return 0.0
         outcome = SwCtrSearch(self._problem, self._budget).lowest(most_effort=1)
         self._improve([site for site in outcome.sites if site not in self._problem.required], 0.0)
         return outcome.bound
@@ -57,9 +61,8 @@ class LocalSearch:
 
     def _improve(self, chosen: list[int], slope: float) -> None:
         problem = self._problem
-        room = 1 + problem.to_choose * len(problem.free)
-        if self.stairs.size[0] + room > len(self.stairs.fresh):
-            self.stairs = with_room(self.stairs, int(self.stairs.size[0]) + 2 * room)
+        if self.stairs.size[0] + _ROOM > len(self.stairs.fresh):
+            self.stairs = with_room(self.stairs, int(self.stairs.size[0]) + 2 * _ROOM)
         call(
             self._budget,
             improve,

@@ -1,6 +1,7 @@
 """The lowest Sw-Ctr delay, and so the lowest MDO reaction time."""
 
 import itertools
+from dataclasses import replace
 
 from placement.budget import Budget
 from placement.compiled.median import Median
@@ -18,8 +19,13 @@ class SwCtrSearch:
     def lowest(self, median: Median | None = None, most_effort: int | None = None) -> Outcome:
         """`median` may add conditions to `self.median`. The outcome always has sites."""
         median = median or self.median
-        sites = self._medians.first_solution(median)
-        bids, bound = first_bids(median, sites), 0.0
+        if self._problem.cap is None:
+            sites, bound = self._medians.first_solution(median), 0.0
+        else:
+            # Without the cap everything is far quicker, and gives both a start and a bound.
+            loose = SwCtrSearch(replace(self._problem, cap=None), self._budget).lowest(median, 1)
+            sites, bound = self._medians.polished(median, loose.sites), loose.bound
+        bids = first_bids(median, sites)
         for effort in itertools.count(1):
             outcome = self._medians.solve(median, sw_ctr_ms(self._problem, sites), bids, effort)
             sites, bound = outcome.sites or sites, max(bound, outcome.bound)

@@ -72,7 +72,7 @@ class Medians:
             liking = (problem.delays + TIE_BREAK * onward[:, None]) * problem.weights
         to_master, to_leader = trips.switch * problem.delays, trips.leader * onward
         return Median(
-            count=problem.count,
+            controllers=problem.count,
             by_site=(to_master + to_leader[:, None]) * problem.weights,
             by_switch=(to_master + to_leader) * problem.weights[:, None],
             liking=liking,
@@ -88,7 +88,7 @@ class Medians:
         """Greedy, and then improved by swaps."""
         sites: list[int] = np.flatnonzero(median.states == OPEN).tolist()
         paid, is_free = median.by_site[sites].min(axis=0, initial=np.inf), median.states == FREE
-        while len(sites) < median.count:
+        while len(sites) < median.controllers:
             needs_inner = median.inner[sites].sum() < median.inner_count
             choices = np.flatnonzero(is_free & median.inner if needs_inner else is_free)
             if self._budget.spent:
@@ -96,6 +96,9 @@ class Medians:
             site = int(choices[np.minimum(median.by_site[choices], paid).sum(axis=1).argmin()])
             sites.append(site)
             paid, is_free[site] = np.minimum(paid, median.by_site[site]), False
+        return self.polished(median, tuple(sites))
+
+    def polished(self, median: Median, sites: Sites) -> Sites:
         best, start = self._cut_off(FAR), np.array(sites, dtype=np.int64)
         call(self._budget, polish, median, start, best, self._seating, self._budget.flag)
         return tuple(best.sites.tolist())

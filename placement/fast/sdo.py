@@ -64,7 +64,7 @@ class SdoSearch:
 
     def _followers(self, leader: int) -> Indices:
         """The other candidates, nearest first."""
-        others = self._problem.candidates[self._problem.candidates != leader]
+        others: Indices = self._problem.candidates[self._problem.candidates != leader]
         return others[np.argsort(self._problem.delays[leader, others], kind="stable")]
 
     def _offer(self, sites: Sites, leaders: Sites) -> None:
@@ -105,7 +105,7 @@ class SdoSearch:
     def _start(self, medians: Medians, median: Median, leader: int) -> None:
         """A first placement, with the majority as close to the most promising leader as can be."""
         followers, needed = self._followers(leader), self._needed
-        spare = median.count - int((median.states == OPEN).sum())
+        spare = median.controllers - int((median.states == OPEN).sum())
         is_free = median.states[followers] == FREE
         inner = followers[~is_free | (np.cumsum(is_free) <= spare)][:needed]
         self._offer(medians.first_solution(with_inner(median, inner, needed)), (leader,))

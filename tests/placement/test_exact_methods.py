@@ -33,7 +33,12 @@ def close(value):
 
 
 def solve(question, objective, **options):
-    with mock.patch.object(methods, "SMALL_WORK", 0):
+    """As though the network were large, unless NumPy's method is asked for."""
+    many = 1000 if options["algorithm"] == "exa-place" else 0
+    with (
+        mock.patch.object(methods, "SMALL_WORK", 0),
+        mock.patch("placement.masters.MANY_SWITCHES", many),
+    ):
         return place(question.topology, question.count, objective, **question.options, **options)
 
 
@@ -59,7 +64,7 @@ def test_the_frontier_is_whole(algorithm, question):
 
 
 @examples
-@given(questions(most_nodes=11, least_free=3), st.data())
+@given(questions(most_nodes=11, least_free=2), st.data())
 def test_the_tree_finds_what_local_search_missed(question, data):
     """On small networks local search misses nothing, which would hide a wrong bound."""
     problem, budget = problem_of(question), Budget()

@@ -1,0 +1,70 @@
+"""Other people's solvers, given the same questions. They come with the `benchmark` extra."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from placement.problem import Floats, Problem
+
+
+def spopt_median(delays: Floats, medians: int) -> tuple[float, float]:
+    """The lowest sum of delays, and the seconds that building and solving the model took."""
+    import pulp
+    from spopt.locate import PMedian
+
+    started = time.perf_counter()
+    model = PMedian.from_cost_matrix(delays, np.ones(len(delays)), p_facilities=medians)
+    model.solve(pulp.HiGHS(msg=False), results=False)
+    return float(model.problem.objective.value()), time.perf_counter() - started
+
+
+def nsga2_frontier(problem: Problem, seconds: float, seed: int) -> Floats:
+    """Rows of (Sw-Ctr, Ctr-Ctr), for every non-dominated placement that NSGA-II evaluated.
+
+    A genome is a set of sites, so none is infeasible, and a generation is evaluated as one array.
+    """
+    import moocore
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.core.crossover import Crossover
+    from pymoo.core.mutation import Mutation
+    from pymoo.core.problem import Problem as Objectives
+    from pymoo.optimize import minimize
+    from pymoo.termination.max_time import TimeBasedTermination
+
+    random, delays, count = np.random.default_rng(seed), problem.delays, problem.count
+
+    def draw(rows: int) -> Any:
+        return np.sort(random.random((rows, problem.size)).argsort(axis=1)[:, :count], axis=1)
+
+    def evaluate(_: Any, sites: Any, out: dict[str, Any], *__: Any, **___: Any) -> None:
+        sw_ms = delays[sites].min(axis=1) @ problem.weights
+        ctr_ms = delays[sites[:, :, None], sites[:, None, :]].sum(axis=(1, 2)) / 2 / problem.pairs
+        out["F"] = np.column_stack([sw_ms, ctr_ms])
+        seen.append(out["F"])
+
+    def cross(_: Any, __: Any, parents: Any, **___: Any) -> Any:
+        """Children keep the sites that their parents share, and draw the rest from either."""
+        votes = np.zeros((parents.shape[1], problem.size))
+        for parent in parents:
+            np.put_along_axis(votes, parent, np.take_along_axis(votes, parent, 1) + 1, 1)
+        return (votes + random.random((2, *votes.shape))).argsort(axis=2)[:, :, -count:]
+
+    def mutate(_: Any, __: Any, sites: Any, **___: Any) -> Any:
+        """Half of the children move one controller to a switch that has none."""
+        new = random.integers(problem.size, size=len(sites))
+        moves = (random.random(len(sites)) < 0.5) & (sites != new[:, None]).all(axis=1)
+        sites[moves, random.integers(count, size=moves.sum())] = new[moves]
+        return np.sort(sites, axis=1)
+
+    seen: list[Floats] = []
+    algorithm = NSGA2(
+        pop_size=100,
+        sampling=draw(100),
+        crossover=type("Shared", (Crossover,), {"_do": cross})(2, 2),
+        mutation=type("Move", (Mutation,), {"_do": mutate})(),
+    )
+    objectives = type("Delays", (Objectives,), {"_evaluate": evaluate})(n_var=count, n_obj=2)
+    minimize(objectives, algorithm, TimeBasedTermination(seconds), seed=seed)
+    points: Floats = moocore.filter_dominated(np.concatenate(seen))
+    return points

@@ -1,0 +1,187 @@
+"""The placement methods against their peers, for docs/placement-benchmarks.md."""
+
+import argparse
+import json
+import math
+import os
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Literal, get_args
+
+import moocore
+import numpy as np
+
+from benchmarks import placement_peers
+from benchmarks.orlib import read_instance
+from placement import Frontier, Optimum, place, precompile
+from placement.problem import Floats, MasterRule, pose
+from topologies.errors import InputError
+from topologies.loading import load_topology
+from topologies.topology import Topology
+
+QUORUMLAB = str(Path(sys.executable).with_name("quorumlab"))
+SEARCH_S = 2.0
+
+
+def optimum(
+    network: Topology, count: int, goal: Literal["mdo", "sdo"], masters: MasterRule = "nearest"
+) -> tuple[Optimum, float]:
+    started = time.perf_counter()
+    return place(network, count, goal, masters=masters), time.perf_counter() - started
+
+
+def trade_off(network: Topology, algorithm: str, threads: int | None) -> tuple[Frontier, float]:
+    started = time.perf_counter()
+    return place(network, 5, algorithm=algorithm, threads=threads), time.perf_counter() - started
+
+
+def points_of(frontier: Frontier) -> Floats:
+    return np.array([(point.sw_ctr_ms, point.ctr_ctr_ms) for point in frontier.points])
+
+
+def run_command(*command: str) -> tuple[bytes, float, float]:
+    """Its output, its seconds and its peak memory in MB (on Linux)."""
+    started = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(command)} failed.")
+    return output, time.perf_counter() - started, usage.ru_maxrss / 1024
+
+
+def frontier(_: argparse.Namespace) -> None:
+    network = load_topology("tatanld")
+    peer, peer_s = trade_off(network, "exa-place", None)
+    rate = math.comb(len(network.nodes), 5) / peer_s / 1e6
+    print(f"TataNld, C = 5, NumPy enumeration: {peer_s:.1f} s, {rate:.1f} million a second")
+    for threads in (None, 1):
+        ours, our_s = trade_off(network, "auto", threads)
+        same = len(ours.points) == len(peer.points) and np.allclose(
+            points_of(ours), points_of(peer), 0, 1e-9
+        )
+        print(
+            f"  {threads or 'all'} thread(s): {our_s:.2f} s, {peer_s / our_s:.0f} times faster; "
+            f"{len(ours.points)} points, exact: {ours.exact}, the same: {same}"
+        )
+    for count in "567":
+        output, seconds, peak_mb = run_command(
+            QUORUMLAB, "place", "tatanld", "-c", count, "--algorithm", "exact", "--json"
+        )
+        answer = json.loads(output)
+        print(
+            f"  C = {count}, whole command: {seconds:.2f} s, {peak_mb:.0f} MB, "
+            f"{len(answer['frontier'])} points, exact: {answer['exact']}"
+        )
+
+
+def orlib(folders: argparse.Namespace) -> None:
+    proven, times_s = 0, {}
+    for number in range(1, 41):
+        instance = read_instance(folders.orlib, number)
+        size = len(instance.topology.delays_ms)
+        ours, times_s[number] = optimum(instance.topology, instance.medians, "mdo")
+        total = ours.reaction_ms / 2 * size
+        proven += ours.exact and abs(total - instance.optimum) < 1e-6
+        print(f"pmed{number}: {total:.0f} of {instance.optimum}, {times_s[number]:.3f} s")
+    slowest = max(times_s, key=times_s.__getitem__)
+    print(
+        f"{proven} of 40 proven at the published optimum, in {sum(times_s.values()):.1f} s; "
+        f"the slowest is pmed{slowest}, {times_s[slowest]:.2f} s"
+    )
+
+
+def spopt(folders: argparse.Namespace) -> None:
+    for number in (6, 11):
+        instance = read_instance(folders.orlib, number)
+        delays = instance.topology.delays_ms
+        ours, our_s = optimum(instance.topology, instance.medians, "mdo")
+        total, peer_s = placement_peers.spopt_median(delays, instance.medians)
+        print(
+            f"pmed{number}: {ours.reaction_ms / 2 * len(delays):.0f} in {our_s:.3f} s, exact: "
+            f"{ours.exact}; spopt {total:.0f} in {peer_s:.1f} s; {peer_s / our_s:.0f} times faster"
+        )
+
+
+def zoo(folders: argparse.Namespace) -> None:
+    usable, asked, proven, times_s = 0, 0, 0, {}
+    files = sorted(folders.zoo.rglob("*.graphml"))
+    for path in files:
+        try:
+            network = load_topology(path, largest_component=True)
+        except InputError:
+            continue
+        usable += 1
+        for count in range(3, min(4, len(network.nodes)) + 1):
+            for masters in get_args(MasterRule):
+                case = f"{path.stem}, C = {count}, {masters} masters"
+                ours, times_s[case] = optimum(network, count, "sdo", masters=masters)
+                asked, proven = asked + 1, proven + ours.exact
+                if path.stem == "Kdl" or not ours.exact:
+                    print(f"{case}: {times_s[case]:.2f} s, exact: {ours.exact}")
+    slowest = max(times_s, key=times_s.__getitem__)
+    print(
+        f"{usable} of {len(files)} networks usable; {proven} of {asked} optima proven, in "
+        f"{sum(times_s.values()):.1f} s; the slowest is {slowest}, {times_s[slowest]:.2f} s"
+    )
+
+
+def colt(folders: argparse.Namespace) -> None:
+    network = load_topology(next(folders.zoo.rglob("Colt.graphml")))
+    problem, runs = pose(network, 10), []
+    for seed in range(10):
+        ours = place(network, 10, seed=seed, time_limit_s=SEARCH_S)
+        evo = place(network, 10, seed=seed, time_limit_s=SEARCH_S, algorithm="evo-place")
+        nsga2 = placement_peers.nsga2_frontier(problem, SEARCH_S, seed)
+        runs.append([points_of(ours), points_of(evo), nsga2])
+    # The box from the best to 10% beyond the worst delays of the combined frontier has area 1.
+    combined = moocore.filter_dominated(np.concatenate([part for run in runs for part in run]))
+    low, span = combined.min(axis=0), 1.1 * np.ptp(combined, axis=0)
+    areas = np.array(
+        [[moocore.hypervolume((part - low) / span, ref=[1, 1]) for part in run] for run in runs]
+    )
+    print(f"Colt, {problem.size} nodes, C = 10, {SEARCH_S:g} s each: hypervolume, and points")
+    for column, name in enumerate(("quorumlab", "EVO-PLACE", "NSGA-II")):
+        sizes = [len(run[column]) for run in runs]
+        print(
+            f"  {name}: {areas[:, column].min():.5f} to {areas[:, column].max():.5f}, "
+            f"{min(sizes)} to {max(sizes)}; "
+            f"below quorumlab on {(areas[:, column] < areas[:, 0]).sum()} of 10 seeds"
+        )
+
+
+def start_up(_: argparse.Namespace) -> None:
+    commands = [(sys.executable, "-c", "import numpy, networkx")] + [
+        (QUORUMLAB, "place", "highwinds", "-c", "3", "--objective", objective)
+        for objective in ("pareto", "mdo", "sdo")
+    ]
+    rounds = [[run_command(*command)[1] for command in commands] for _ in range(11)]
+    medians_s = [statistics.median(column) for column in zip(*rounds, strict=True)]
+    for command, seconds in zip(commands, medians_s, strict=True):
+        print(f"{' '.join(command[1:])}: {seconds:.3f} s, {seconds / medians_s[0]:.2f} times")
+
+
+PARTS = {part.__name__: part for part in (start_up, frontier, orlib, spopt, zoo, colt)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--zoo", type=Path, required=True, help="the Topology Zoo's GraphML files")
+    parser.add_argument("--orlib", type=Path, required=True, help="pmed1.txt to pmedopt.txt")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    arguments = parser.parse_args()
+    for folder, name in ((arguments.zoo, "Colt.graphml"), (arguments.orlib, "pmedopt.txt")):
+        if not any(folder.rglob(name)):
+            parser.error(f"{folder} has no {name}.")
+    precompile.main()
+    for name in arguments.only:
+        PARTS[name](arguments)
+        sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()

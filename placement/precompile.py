@@ -1,0 +1,16 @@
+"""`python -m placement.precompile` fills numba's cache, so that no later question waits for it."""
+
+import math
+
+from placement.prediction import predict
+from placement.search import place
+
+
+def main() -> None:
+    for objective in ("pareto", "mdo"):
+        place("grid:8x8", 5, objective, time_limit_s=math.inf)
+    predict("linear:300", [1, 2], cap=150)
+
+
+if __name__ == "__main__":
+    main()
