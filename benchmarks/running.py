@@ -1,15 +1,20 @@
-"""The two ways in which a benchmark gets a lab."""
+"""How a benchmark gets a lab, and watches it."""
 
 import json
 import os
 import subprocess
 import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from analysis.measurements import MeasurementReader
 from analysis.results import RunResult, analyse
 from analysis.run_directory import RunDirectory
 from testbed import isolation
+
+_IN_USE = ("AnonPages", "Mapped", "Shmem", "SUnreclaim", "PageTables", "KernelStack", "Percpu")
 
 
 def move_into_lab(module: str) -> None:
@@ -20,10 +25,35 @@ def move_into_lab(module: str) -> None:
         os.execvp(command[0], command)
 
 
-def start_run(*arguments: str) -> subprocess.Popen[bytes]:
-    """`quorumlab run`, as a user would start it."""
-    command = [str(Path(sys.executable).with_name("quorumlab")), "run", *arguments, "--json"]
+def start(*arguments: str) -> subprocess.Popen[bytes]:
+    """A quorumlab command, as a user would start it."""
+    command = [str(Path(sys.executable).with_name("quorumlab")), *arguments, "--json"]
     return subprocess.Popen(command, stdout=subprocess.PIPE)
+
+
+def start_run(*arguments: str) -> subprocess.Popen[bytes]:
+    return start("run", *arguments)
+
+
+def used_mb() -> float:
+    """The whole machine's memory, so that the kernel's share of a lab counts too."""
+    rows = (line.split() for line in Path("/proc/meminfo").read_text().splitlines())
+    return sum(int(row[1]) for row in rows if row[0].rstrip(":") in _IN_USE) / 1024
+
+
+def watched(begin: Callable[[], subprocess.Popen[bytes]]) -> tuple[dict[str, Any], float, float]:
+    """A command's JSON, its seconds, and the megabytes that it added at its peak."""
+    idle_mb = peak_mb = used_mb()
+    started, run = time.monotonic(), begin()
+    while True:
+        try:
+            summary = json.loads(run.communicate(timeout=0.2)[0])
+            break
+        except subprocess.TimeoutExpired:
+            peak_mb = max(peak_mb, used_mb())
+    if "error" in summary:
+        sys.exit(run.returncode)
+    return summary, time.monotonic() - started, peak_mb - idle_mb
 
 
 def directory_of(run: subprocess.Popen[bytes]) -> Path:

@@ -15,9 +15,10 @@ import socket
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
-from testbed.delay_backends import Lane, Port, start_backend
+from testbed.delay_backends import start_backend
 from testbed.delay_line import DelayLine
 from testbed.delay_probe import Route, Station
+from testbed.lanes import Lane, Port
 from testbed.namespaces import Namespace
 
 DelayMatrix = Sequence[Sequence[float]]
@@ -161,6 +162,9 @@ class ControlNetwork:
             for member, delay_ms in enumerate(row, start=1):
                 self.asked_ms[end, member] = self.asked_ms[member, end] = delay_ms
         lanes = {self._lane(pair): delay_ms for pair, delay_ms in self.asked_ms.items()}
+        if switches_ms:
+            # Nothing takes the router's own lanes now, so there is no point in checking them.
+            self.asked_ms = {pair: ms for pair, ms in self.asked_ms.items() if 0 not in pair}
         # A switch that no longer has delays of its own has the router's.
         for lane in self._line.asked_ms.keys() - lanes.keys():
             lanes[lane] = lanes[lane._replace(behind="")]

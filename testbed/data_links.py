@@ -10,9 +10,10 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 
 from testbed.control_network import ControlNetwork
-from testbed.delay_backends import Lane, Port, start_backend
+from testbed.delay_backends import start_backend
 from testbed.delay_line import DelayLine
 from testbed.delay_probe import Route, Station
+from testbed.lanes import Lane, Port
 from testbed.namespaces import Namespace
 from topologies.wiring import Cable
 

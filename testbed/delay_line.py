@@ -5,12 +5,13 @@ import time
 from collections.abc import Mapping
 
 from testbed import delay_probe
-from testbed.delay_backends import DelayBackend, Lane
 from testbed.delay_probe import Route
+from testbed.lanes import DelayBackend, Lane, Treatment
 from topologies.delays import is_faithful
 from topologies.errors import LabError
 
 _CALIBRATION_MS = 1.0
+_LEAST_MS = 0.001
 _PROBE_ROUNDS = (3, 15, 30, 60)
 
 
@@ -20,13 +21,25 @@ class DelayLine:
         # What the back end adds to the delay that it is given.
         self.bias_ms = bias_ms
         self.asked_ms: dict[Lane, float] = {}
+        self._impairments: dict[Lane, tuple[float, float]] = {}
         self._settled_at = 0.0
 
     def set_delays(self, delays_ms: Mapping[Lane, float]) -> None:
         drop_ms = max(self.asked_ms.get(lane, 0) - new for lane, new in delays_ms.items())
         self.asked_ms |= delays_ms
-        self.backend.set_delays({lane: max(0, d - self.bias_ms) for lane, d in delays_ms.items()})
+        self.backend.treat({lane: self._treatment(lane) for lane in delays_ms})
         self._settled_at = max(self._settled_at, time.monotonic() + drop_ms / 1000)
+
+    def impair(self, lanes: Mapping[Lane, tuple[float, float]]) -> None:
+        """Give lanes a jitter in milliseconds and a loss, which outlast changes of delay."""
+        self._impairments |= lanes
+        self.backend.treat({lane: self._treatment(lane) for lane in lanes})
+
+    def _treatment(self, lane: Lane) -> Treatment:
+        asked_ms = self.asked_ms[lane]
+        # No delay at all has no bias, so below the bias it may be the nearer of the two.
+        delay_ms = max(asked_ms - self.bias_ms, _LEAST_MS) if 2 * asked_ms > self.bias_ms else 0.0
+        return Treatment(delay_ms, *self._impairments.get(lane, ()))
 
     def wait_until_settled(self) -> None:
         """Wait until no frame sent under earlier, longer delays can hold up a new one."""

@@ -2,7 +2,8 @@
 
 Each line on standard input is JSON, and is answered with the number of frames lost so far. The
 first lists the groups of ports, each as {interface: the MAC address behind it}. The others list
-lanes to change, each as [from interface, to interface, address behind the router, milliseconds].
+lanes to change, each as [from interface, to interface, address behind the router, treatment].
+A treatment is [delay ms, jitter ms, loss], or null for a lane that the kernel forwards.
 """
 
 import contextlib
@@ -11,6 +12,7 @@ import gc
 import heapq
 import json
 import os
+import random
 import select
 import socket
 import sys
@@ -27,6 +29,8 @@ _EARLY_NS = 250_000
 @dataclass(slots=True)
 class _Queue:
     delay_ns: int = 0
+    jitter_ns: int = 0
+    loss: float = 0.0
     last_due_ns: int = 0
 
 
@@ -85,9 +89,13 @@ class _Relay:
             return  # The port's link went down.
         if way := only or by_mac.get(frame[:6]):
             queue = way.own_queues.get(frame[way.behind], way.queue)
+            if queue.loss and random.random() < queue.loss:
+                return
             # Count from the kernel's timestamp, so that our own wake-up is part of the delay.
             waited_ns = max(0, time.time_ns() - arrived_ns)
             due_ns = time.monotonic_ns() - waited_ns + queue.delay_ns
+            if queue.jitter_ns:
+                due_ns += random.randint(-queue.jitter_ns, queue.jitter_ns)
             # When a delay is lowered, frames still wait their turn: TCP takes overtaking for loss.
             due_ns = queue.last_due_ns = max(due_ns, queue.last_due_ns)
             self.taken += 1
@@ -108,13 +116,14 @@ class _Relay:
     def obey(self, line: str) -> bool:
         if not line:
             return False
-        for source, target, behind, delay_ms in json.loads(line):
+        for source, target, behind, treatment in json.loads(line):
             way = self.ways[source, target]
             queue = way.queue
             if behind:
                 fresh = _Queue(last_due_ns=queue.last_due_ns)
                 queue = way.own_queues.setdefault(socket.inet_aton(behind), fresh)
-            queue.delay_ns = round(delay_ms * 1e6)
+            delay_ms, jitter_ms, queue.loss = treatment or (0, 0, 1)
+            queue.delay_ns, queue.jitter_ns = round(delay_ms * 1e6), round(jitter_ms * 1e6)
         self.lost += sum(map(take_drops, self.sockets.values()))
         print(self.lost, flush=True)
         return True

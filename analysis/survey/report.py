@@ -13,7 +13,7 @@ from analysis.survey.validation import Validation
 from topologies.delays import is_faithful
 
 
-def _delay_checks(measurements: SurveyMeasurements) -> dict[str, float]:
+def delay_checks(measurements: SurveyMeasurements) -> dict[str, float]:
     checks = [
         check for each in measurements.rounds for check in (each.record.before, each.record.after)
     ]
@@ -32,7 +32,7 @@ def _write(result: Validation | Fingerprint, directory: RunDirectory, **values: 
         result=result,
         survey=result.survey,
         wording=wording,
-        checks=_delay_checks(result.measurements),
+        checks=delay_checks(result.measurements),
         **values,
     )
     with directory.replacing(REPORT) as path:

@@ -11,6 +11,7 @@ from analysis.results import analyse
 from analysis.run_directory import RunDirectory
 from experiments import trial_loop
 from experiments.lab import Bench
+from testbed.lanes import Treatment
 from tests.analysis.builders import manifest
 from topologies.errors import LabError
 
@@ -51,7 +52,7 @@ def test_any_backend_that_loses_its_delay_gives_no_zero_delay_result(run_with):
         if lab.control.backend_name == "netem":
             lab.control._middle.batch("tc", [f"qdisc delete dev end{n} root" for n in range(4)])
         else:
-            lab.control._backend.set_delays(dict.fromkeys(lab.control._line.asked_ms, 0))
+            lab.control._backend.treat(dict.fromkeys(lab.control._line.asked_ms, Treatment()))
 
     # With its queues gone, netem cannot take the next trial's delays either, and the run stops.
     result = run_with(remove_delay, contextlib.suppress(LabError))

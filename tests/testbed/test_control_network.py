@@ -2,6 +2,7 @@
 
 import os
 import select
+import signal
 import socket
 import subprocess
 from contextlib import ExitStack
@@ -71,11 +72,12 @@ def test_any_backend_carries_a_burst_on_a_long_link_whole(control, link):
     assert control.lost_frames() == 0
 
 
-def test_any_backend_keeps_frames_in_order_when_a_delay_is_lowered(control, link):
+@pytest.mark.parametrize("lowered_ms", [1, 0])
+def test_any_backend_keeps_frames_in_order_when_a_delay_is_lowered(control, link, lowered_ms):
     send, receive = link
     control.set_delays(uniform(1000))
     send(1)
-    control.set_delays(uniform(1))
+    control.set_delays(uniform(lowered_ms))
     send(2)
     assert control.measure_delays()[1, 2] < 100
     assert receive(2) == [1, 2]
@@ -93,7 +95,7 @@ def test_any_backend_gives_each_switch_its_own_delay_to_each_member(control):
     with Namespace.create() as first, Namespace.create() as second:
         control.attach_switches({1: first, 2: second})
         control.set_delays(uniform(150), [[0, 30], [60, 90]])
-        asked = dict.fromkeys(control.asked_ms, 150)
+        asked = {(1, 2): 150, (2, 1): 150}
         for pair, delay_ms in {(3, 1): 0, (3, 2): 30, (4, 1): 60, (4, 2): 90}.items():
             asked[pair] = asked[pair[::-1]] = delay_ms
         assert least_delays(control) == pytest.approx(asked, abs=12)
@@ -101,6 +103,20 @@ def test_any_backend_gives_each_switch_its_own_delay_to_each_member(control):
         control.set_delays(uniform(45))
         control.asked_ms[4, 2] = 45
         assert least_delays(control)[4, 2] == pytest.approx(45, abs=12)
+
+
+def test_no_delay_does_not_wait_for_the_relay_and_carries_each_frame_once(control, link):
+    if control.backend_name != "relay" or not control._backend._shortcuts.are_possible:
+        pytest.skip("only the relay has shortcuts, where the kernel has mirred")
+    send, receive = link
+    control._backend._process.send_signal(signal.SIGSTOP)
+    send(1)
+    assert receive(1) == [1]
+    control._backend._process.send_signal(signal.SIGCONT)
+    control.lost_frames()
+    control.set_delays(uniform(50))
+    send(2)
+    assert receive(1) == [2]
 
 
 def test_a_stall_during_calibration_does_not_shorten_the_delays(monkeypatch):

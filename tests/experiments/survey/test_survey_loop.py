@@ -7,6 +7,7 @@ from analysis.survey.measurements import read_survey
 from analysis.survey.validation import validate
 from experiments.survey import planning
 from experiments.survey.loop import SurveyLoop
+from testbed.lanes import Treatment
 from tests.experiments.test_trial_loop import Silent
 from topologies import load_topology
 
@@ -23,7 +24,7 @@ def test_a_lost_link_delay_and_moved_roles_are_each_named(tmp_path, monkeypatch)
     def sabotaged_ping(loop, *arguments):
         done = ping(loop, *arguments)
         if 5 in (links := loop._bench.network.links).asked_ms.values():
-            links._line.backend.set_delays(dict.fromkeys(links._line.asked_ms, 0))
+            links._line.backend.treat(dict.fromkeys(links._line.asked_ms, Treatment()))
             loop._lab.cluster.move_leader("member-2")
             loop._lab.cluster.move_masters({1: "member-1", 2: "member-2", 3: "member-1"})
         return done

@@ -1,0 +1,72 @@
+"""How a lab's start-up time and memory grow with its switches, and a validation of a large one."""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+from analysis.run_directory import RunDirectory
+from analysis.survey.measurements import read_survey
+from analysis.survey.records import Network
+from analysis.survey.report import delay_checks
+from benchmarks.running import move_into_lab, start, used_mb, watched
+from controllers.registry import find_kind
+from experiments.lab import open_lab
+from topologies import load_topology
+
+_GRIDS = ("3x5", "5x9", "5x15", "7x15", "10x15")
+
+
+def _grow() -> None:
+    move_into_lab("benchmarks.lab_growth")
+    members, costs = ["a", "b", "c"], []
+    with (
+        tempfile.TemporaryDirectory() as logs,
+        open_lab(
+            find_kind("ryu"),
+            {},
+            members,
+            "a",
+            longest_delay_ms=1,
+            log_file=RunDirectory(Path(logs)).create_file,
+            progress=lambda _: None,
+        ) as lab,
+    ):
+        for grid in _GRIDS:
+            wiring = Network.of(load_topology(f"grid:{grid}")).wiring
+            time.sleep(3)  # The kernel is still taking the last network apart.
+            idle_mb, started = used_mb(), time.monotonic()
+            with lab.switches(wiring, dict.fromkeys(wiring.switches, "a")):
+                seconds, added_mb = time.monotonic() - started, used_mb() - idle_mb
+            switches = len(wiring.switches)
+            costs.append((seconds / switches, added_mb / switches))
+            print(f"{switches} switches: {seconds:.1f} s, {added_mb:.0f} MB", flush=True)
+    time_ratio, memory_ratio = (
+        large / small for small, large in zip(costs[0], costs[-1], strict=True)
+    )
+    print(f"For each switch, 150 against 15: time ×{time_ratio:.2f}, memory ×{memory_ratio:.2f}")
+
+
+def _validate(topology: str, repeats: str) -> None:
+    run, seconds, peak_mb = watched(lambda: start("validate", topology, "--repeats", repeats))
+    checks = delay_checks(read_survey(RunDirectory(Path(run["directory"]))))
+    print(
+        f"{run['topology']}: {run['verdict']}, δ {run['model_error']:.2%}, {seconds:.0f} s, "
+        f"{peak_mb:.0f} MB (target: under 8192); {checks['failed']} of {checks['count']} delays "
+        f"out of tolerance, the worst by {checks['worst_ms']:.3f} ms"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--validate", metavar="TOPOLOGY", help="such as the Zoo's Colt.graphml")
+    parser.add_argument("--repeats", default="2")
+    options = parser.parse_args()
+    if options.validate:
+        _validate(options.validate, options.repeats)
+    else:
+        _grow()
+
+
+if __name__ == "__main__":
+    main()
