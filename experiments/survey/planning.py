@@ -23,7 +23,7 @@ MOST_SWITCHES = 1000
 MOST_PLACEMENTS = 200
 
 # Measured; see docs/benchmarks.md.
-_SWITCH_MB = 30
+_SWITCH_MB = 20
 _HARNESS_MB = 400
 
 # With three members, the majority delay cannot exceed the master's delay to the leader. And no
