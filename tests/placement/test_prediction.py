@@ -1,0 +1,72 @@
+import pytest
+
+from placement import predict
+from topologies import InputError, Link, Node, Topology
+
+
+def test_a_line_worked_by_hand():
+    result = predict("linear:7", [1, 3, 7])
+    # Switches 2 and 5 are as near to two controllers, and take the one nearer to the leader.
+    assert "".join(result.masters.values()) == "1333377"
+    assert (result.leader, result.majority_ms, result.worst_sw_ctr_ms) == ("3", 2, 2)
+    assert (result.sw_ctr_ms, result.ctr_ctr_ms) == pytest.approx((5 / 7, 4))
+    assert [switch.sdo_ms for switch in result.switches] == [8, 6, 4, 6, 8, 14, 12]
+    assert (result.sdo_ms, result.worst_sdo_ms) == pytest.approx((58 / 7, 14))
+    assert (result.loads, result.imbalance) == ({"1": 1, "3": 4, "7": 2}, 3)
+
+
+def test_a_failed_leader_may_be_followed_by_the_worst_survivor():
+    failure = predict("linear:7", [1, 2, 4], leader=2).failure
+    assert (failure.sdo_failed, failure.new_leader) == ("2", "1")
+    assert failure.sdo_ms == pytest.approx(2 * (8 + 15) / 7 + 2 * 3)
+    assert failure.sdo_best_successor_ms == pytest.approx(2 * (8 + 6) / 7 + 2 * 3)
+    assert (failure.mdo_failed, failure.mdo_ms) == ("4", pytest.approx(2 * 15 / 7))
+
+
+def test_small_clusters_do_not_survive_a_failure():
+    alone, pair = (predict("linear:4", at).failure for at in ([1], [1, 4]))
+    assert (alone.majority_lost, alone.mdo_ms, alone.sdo_ms) == (True, None, None)
+    assert (pair.majority_lost, pair.mdo_ms, pair.sdo_ms, pair.new_leader) == (True, 3, None, None)
+
+
+def test_an_even_cluster_needs_half_of_its_members_as_followers():
+    assert predict("linear:9", [1, 2, 4, 9], leader=1).majority_ms == 3
+
+
+def test_of_the_best_masters_the_nearest_is_taken():
+    result = predict("linear:7", [2, 4, 7], leader=4, masters="best")
+    assert "".join(result.masters.values()) == "2244447"
+
+
+def test_listed_masters_hold_and_the_others_are_nearest():
+    result = predict("linear:4", [1, 4], leader=1, masters={1: 4})
+    assert "".join(result.masters.values()) == "4144"
+    assert result.switches[0].sdo_ms == 2 * (3 + 3 + 3)
+    assert "".join(predict("linear:4", [1, 4], masters={1: 4}, cap=2).masters.values()) == "4114"
+
+
+def test_a_cap_moves_the_switches_that_lose_least_and_yields_to_a_failure():
+    result = predict("linear:6", [1, 2], cap=3, weights={3: 0, 4: 0, 5: 2, 6: 3})
+    assert "".join(result.masters.values()) == "121122"
+    assert result.failure.cap_exceeded
+
+
+def test_controllers_at_one_spot_keep_their_own_switches():
+    twins = Topology("twins", (Node("a", ""), Node("b", "")), (Link(0, 1, 0.0),))
+    assert predict(twins, ["a", "b"]).loads == {"a": 1, "b": 1}
+
+
+@pytest.mark.parametrize(
+    ("at", "options", "message"),
+    [
+        ([], {}, "at least one"),
+        ([1, "s1"], {}, "named twice"),
+        ([1, 2], {"leader": 3}, r"The leader, s3 \(3\), has no controller"),
+        ([1, 2], {"masters": {4: 3}}, "The master of s4"),
+        ([1, 2], {"masters": {4: 1, "s4": 2}}, "two masters"),
+        ([1, 2], {"masters": {1: 1, 2: 1, 3: 1}, "cap": 2}, "the cap is 2"),
+    ],
+)
+def test_a_placement_that_cannot_be_is_refused(at, options, message):
+    with pytest.raises(InputError, match=message):
+        predict("linear:4", at, **options)

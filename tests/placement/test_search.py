@@ -1,0 +1,139 @@
+import dataclasses
+import math
+import re
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+from placement import RoundTrips, methods, place, predict
+from placement.fast import frontier
+from topologies import InputError, load_topology
+
+
+def delays_of(result):
+    return [ms for point in result.points for ms in (point.sw_ctr_ms, point.ctr_ctr_ms)]
+
+
+@pytest.fixture(params=["numpy", "compiled"])
+def either_way(request, monkeypatch):
+    if request.param == "compiled":
+        monkeypatch.setattr(methods, "SMALL_WORK", 0)
+
+
+def test_the_manuals_examples_run(tmp_path, monkeypatch):
+    import doctest
+
+    monkeypatch.chdir(tmp_path)
+    text = (Path(__file__).parents[2] / "docs/python.md").read_text(encoding="utf-8")
+    examples = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
+    test = doctest.DocTestParser().get_doctest(examples, {}, "python.md", None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
+    assert attempted > 15
+    assert not failed
+
+
+def test_a_graph_a_path_a_name_and_a_topology_agree(tmp_path):
+    graph = nx.path_graph(range(1, 6))
+    nx.set_edge_attributes(graph, 1.0, "delay_ms")
+    (tmp_path / "line.csv").write_text("source,target,delay_ms\n1,2,1\n2,3,1\n3,4,1\n4,5,1\n")
+    sources = [graph, tmp_path / "line.csv", "linear:5", load_topology("linear:5")]
+    first, *others = (place(source, 2, "sdo") for source in sources)
+    assert others == [first] * 3
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        first.exact = False
+
+
+@pytest.mark.usefixtures("either_way")
+def test_one_controller_and_one_on_every_switch():
+    assert delays_of(place("linear:5", 1)) == pytest.approx([1.2, 0])
+    assert place("linear:5", 1, "sdo").reaction_ms == pytest.approx(2.4)
+    assert delays_of(place("linear:5", 5)) == pytest.approx([0, 2])
+    assert place("linear:5", 5, "sdo").reaction_ms == pytest.approx(2 * 1.2 + 2 * 1)
+
+
+@pytest.mark.usefixtures("either_way")
+def test_free_followers_go_where_mdo_wants_them():
+    result = place("linear:9", 3, "sdo", masters="best")
+    assert result.leader == "5"
+    assert result.controllers in [("2", "5", "6"), ("4", "5", "8")]
+
+
+@pytest.mark.usefixtures("either_way")
+def test_the_leader_is_no_best_master_when_it_is_seldom_asked():
+    trips = RoundTrips(switch=1, leader=0.1, majority=0)
+    result = place("linear:9", 3, "sdo", masters="best", round_trips=trips)
+    assert result.controllers == ("2", "5", "8")
+    assert result.reaction_ms == pytest.approx(2 * (6 + 0.1 * 18) / 9)
+
+
+@pytest.mark.parametrize(("network", "count"), [("tatanld", 3), ("grid:6x6", 5), ("geant2012", 5)])
+def test_the_compiled_frontier_is_the_enumerated_one(network, count, monkeypatch):
+    monkeypatch.setattr(methods, "SMALL_WORK", 0)
+    # With no rounds of local search and no spare rows, the trees must find points and make room.
+    monkeypatch.setattr(methods, "_ROUNDS_BEFORE_PROOF", 0)
+    monkeypatch.setattr(
+        frontier, "with_room", lambda stairs, _, grow=frontier.with_room: grow(stairs, 1)
+    )
+    result = place(network, count)
+    assert result.algorithm == "branch-and-bound"
+    assert delays_of(result) == pytest.approx(delays_of(place(network, count, algorithm="exa")))
+
+
+def test_ties_fall_the_same_way_on_any_number_of_threads():
+    first, *others = (place("grid:7x7", 6, threads=threads) for threads in (1, 2, 5))
+    assert first.exact
+    assert others == [first, first]
+
+
+def test_local_search_is_repeatable_and_beats_the_papers_method():
+    first, again = (place("tatanld", 10, algorithm="local-search", iterations=2) for _ in "12")
+    assert first == again
+    assert first.bound_sw_ctr_ms == pytest.approx(place("tatanld", 10, "mdo").reaction_ms / 2)
+    for theirs in place("tatanld", 10, algorithm="evo-place").points:
+        assert any(
+            ours.sw_ctr_ms <= theirs.sw_ctr_ms and ours.ctr_ctr_ms <= theirs.ctr_ctr_ms
+            for ours in first.points
+        )
+
+
+@pytest.mark.parametrize(
+    ("count", "objective", "options", "message"),
+    [
+        (0, "mdo", {}, "1 or more"),
+        (2.5, "mdo", {}, "whole number"),
+        (7, "mdo", {}, "Ask for 6 or fewer"),
+        (2, "mdo", {"cap": 2}, "Raise the cap to 3, or use 3 controllers"),
+        (2, "mdo", {"allowed": [1, "s1"]}, r"fewer allowed sites \(1\)"),
+        (2, "mdo", {"required": [1, 2, 3]}, r"more required sites \(3\)"),
+        (2, "mdo", {"required": ["Atlantis"]}, "no node 'Atlantis'"),
+        (2, "mdo", {"weights": {1: math.nan}}, "weight of s1"),
+        (2, "mdo", {"weights": {1: 1, "s1": 2}}, "two weights"),
+        (2, "mdo", {"weights": dict.fromkeys(range(1, 7), 0)}, "Every switch has the weight 0"),
+        (2, "sdo", {"round_trips": RoundTrips(1, -1, 1)}, "round trips"),
+        (2, "sdo", {"masters": "neerest"}, "Did you mean 'nearest'"),
+        (2, "sdo", {"masters": "nearest", "algorithm": "ilp"}, "best master"),
+        (2, "paretto", {}, "Did you mean 'pareto'"),
+        (2, "pareto", {"algorithm": "ilp"}, "has no algorithm 'ilp'"),
+        (2, "pareto", {"algorithm": "evo", "cap": 3}, "evo-place knows no cap"),
+        (2, "mdo", {"algorithm": "random", "required": [1]}, "random knows no"),
+        (2, "mdo", {"iterations": 5}, "takes no number of iterations"),
+        (2, "mdo", {"time_limit_s": 0}, "above 0"),
+        (2, "mdo", {"time_limit_s": math.nan}, "above 0"),
+        (2, "mdo", {"threads": 0}, "threads"),
+    ],
+)
+def test_a_question_without_an_answer_is_refused(count, objective, options, message):
+    with pytest.raises(InputError, match=message):
+        place("linear:6", count, objective, **options)
+
+
+def test_a_misspelt_option_is_not_ignored():
+    with pytest.raises(TypeError, match="time_limit"):
+        place("linear:6", 2, time_limit=3)
+
+
+def test_a_required_site_need_not_be_allowed_as_well():
+    result = place("linear:12", 2, "mdo", allowed=[1, 2, 3], required="12")
+    assert result.controllers == ("3", "12")
+    assert result.prediction == predict("linear:12", [3, 12])
