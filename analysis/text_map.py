@@ -23,11 +23,11 @@ def text_map(topology: Topology, columns: int) -> str:
     cells = (layout.points * scale).round().astype(int)
     canvas[cells[:, 1], cells[:, 0]] = "o"
     if len(topology.nodes) <= _MOST_NAMED:
-        for node, (x, y) in zip(topology.nodes, cells.tolist(), strict=True):
-            start = max(0, min(x, columns - len(node.id)))
-            around = "".join(canvas[y, max(0, start - 1) : start + len(node.id) + 1])
-            is_alone = (cells == (x, y)).all(axis=1).sum() == 1
+        for node, (column, row) in zip(topology.nodes, cells.tolist(), strict=True):
+            left = max(0, min(column, columns - len(node.id)))
+            around = "".join(canvas[row, max(0, left - 1) : left + len(node.id) + 1])
+            is_alone = (cells == (column, row)).all(axis=1).sum() == 1
             is_clear = around.replace(".", "").replace(" ", "") == "o"
             if is_alone and is_clear and node.id.isascii() and len(node.id) <= min(12, columns):
-                canvas[y, start : start + len(node.id)] = list(node.id)
-    return "\n".join("".join(row).rstrip() for row in canvas).strip("\n")
+                canvas[row, left : left + len(node.id)] = list(node.id)
+    return "\n".join("".join(line).rstrip() for line in canvas).strip("\n")

@@ -96,9 +96,9 @@ def _among(nodes: Iterable[Node], links: list[_Stated]) -> list[_Stated]:
     return [s for s in links if s.link.source in kept and s.link.target in kept]
 
 
-def _disconnected(draft: Draft, parts: list[list[Node]], by_dropping: bool) -> InputError:
+def _disconnected(parts: list[list[Node]], by_dropping: bool) -> str:
     described = "; ".join(f"{counted(len(part), 'node')}: {some(part, 3)}" for part in parts[:6])
-    return draft.error(
+    return (
         f"{'without its unlocated nodes, ' if by_dropping else ''}the network is disconnected, in "
         f"{len(parts):,} parts ({described}{'; …' if len(parts) > 6 else ''}). "
         f"{'Leave out --unlocated drop' if by_dropping else 'Add the missing links'}, "
@@ -161,11 +161,13 @@ def assemble(
     if not draft.nodes:
         raise draft.error("the network has no nodes. Is it the right one?")
     nodes, links = read_nodes(draft), _stated_links(draft, rules)
-    unlocated = [node for node in nodes if not node.located]
+    unlocated, whole = [node for node in nodes if not node.located], _parts(nodes, links)
     if len(unlocated) == len(nodes) and any(stated.delay_ms is None for stated in links):
-        raise _no_delay(draft, links)
+        error = _no_delay(draft, links)
+        if len(whole) > 1 and not largest_component:
+            raise InputError(f"{error} Also, {_disconnected(whole, by_dropping=False)}")
+        raise error
 
-    whole = len(_parts(nodes, links))
     if drop_unlocated and 0 < len(unlocated) < len(nodes):
         draft.warn(
             f"Dropped {counted(len(unlocated), 'node')} without coordinates: {some(unlocated)}."
@@ -176,7 +178,7 @@ def assemble(
     parts = _parts(nodes, links)
     if len(parts) > 1:
         if not largest_component:
-            raise _disconnected(draft, parts, by_dropping=whole == 1)
+            raise draft.error(_disconnected(parts, by_dropping=len(whole) == 1))
         left = [node for part in parts[1:] for node in part]
         draft.warn(
             f"Kept the largest of {len(parts):,} disconnected parts, and left out "
@@ -187,6 +189,7 @@ def assemble(
     unlocated = [node for node in nodes if not node.located]
     needs_places = any(stated.delay_ms is None for stated in links)
     if len(unlocated) == len(nodes) and needs_places:
+        draft.origin += ", in its largest part"
         raise _no_delay(draft, links)
     if 0 < len(unlocated) < len(nodes) and needs_places:
         draft.warn(

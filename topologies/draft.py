@@ -24,8 +24,10 @@ def tidy(name: object) -> str:
     >>> tidy("  New\\u00a0 York\\n")
     'New York'
     """
-    text = _UNPRINTABLE.sub(" ", _INVISIBLE.sub("", str(name)))
-    return unicodedata.normalize("NFC", " ".join(text.split()))
+    text = str(name)
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", _UNPRINTABLE.sub(" ", _INVISIBLE.sub("", text)))
+    return " ".join(text.split())
 
 
 @lru_cache(maxsize=1024)

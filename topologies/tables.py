@@ -156,6 +156,8 @@ def _read_matrix(sheet: Sheet, draft: Draft, rules: DelayRules) -> None:
 
 
 def read_table(text: str, draft: Draft, rules: DelayRules) -> None:
+    # Lines are counted far sooner than they are read. A few of them are titles and the header.
+    draft.check_size(links=len(re.findall(r"\n[^\n#]", text)) - 100)
     sheet = find_sheet(text, draft.origin, lambda row, _: _ends(row) is not None)
     if sheet and (ends := _ends(sheet.header)):
         _read_links(sheet, ends, draft, rules)

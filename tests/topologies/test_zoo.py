@@ -26,12 +26,18 @@ def outcome(path):
 
 
 def test_every_file_loads_as_its_messages_advise_and_both_copies_agree():
-    first_advice = Counter()
+    advice = Counter()
     for path in (ZOO / "gml").glob("*.gml"):
         found = outcome(path)
         assert found == outcome(ZOO / "graphml" / f"{path.stem}.graphml"), path.stem
-        first_advice[found[0][:1]] += 1
-    assert first_advice == {(): 240, ("largest_component",): 20, ("link_delay_ms",): 16}
+        advice[found[0]] += 1
+    assert advice == {
+        (): 240,
+        ("largest_component",): 19,
+        ("link_delay_ms",): 13,
+        # Three have no coordinates at all, and one has none in its largest part.
+        ("largest_component", "link_delay_ms"): 4,
+    }
 
 
 @pytest.mark.parametrize(
