@@ -14,7 +14,7 @@ def main() -> None:
     parser.add_argument("topologies", nargs="*", default=["highwinds", "abilene"])
     parser.add_argument("--controller", choices=_TARGETS, default="ryu")
     parser.add_argument("-c", type=int, help="only this cluster size")
-    parser.add_argument("--repeats", default="3")
+    parser.add_argument("--repeats", default="2")
     options = parser.parse_args()
     sizes, most_error, least_correlation = _TARGETS[options.controller]
     common = ["--controller", options.controller, "--repeats", options.repeats]

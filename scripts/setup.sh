@@ -83,6 +83,7 @@ install_environment() {
     as_owner .venv/bin/python -m pip install --quiet --disable-pip-version-check \
         --constraint constraints.txt --editable '.[dev]' >&2 ||
         fail "pip could not install them; its reason is above. Mend that and try again."
+    as_owner .venv/bin/python -m placement.precompile >&2
     echo "$wanted" | as_owner tee .venv/installed >/dev/null
 }
 

@@ -112,8 +112,11 @@ def test_the_smallest_and_the_largest_cluster(quorumlab, tmp_path, members):
     ],
     ids=["reference", "mdo", "own application"],
 )
-def test_a_fingerprint_counts_the_round_trips(quorumlab, options, round_trips):
-    found = json.loads(quorumlab("fingerprint", *options, "--repeats", "3", "--json").stdout)
-    terms = [found["flow_setup"][term]["estimate"] for term in ("switch", "leader", "majority")]
-    assert list(map(round, terms)) == round_trips
-    assert found["packet_ins"] == round_trips[0]
+def test_a_fingerprint_sees_the_round_trips(quorumlab, tmp_path, options, round_trips):
+    done = quorumlab("fingerprint", *options, "--repeats", "3", "--out", "run", "--json")
+    assert json.loads(done.stdout)["flow_setup"]["samples"] == 21
+    quickest = least(tmp_path / "run", "echo_ms", lambda row: row["setting"], "ping")
+    raised = ["switch delay 20 ms", "leader delay 40 ms", "majority delay 20 ms"]
+    assert [round((quickest[name] - quickest["base"]) / 32) for name in raised] == round_trips
+    packet_ins = least(tmp_path / "run", "packet_ins", lambda row: "any", "ping")
+    assert packet_ins == {"any": round_trips[0]}
