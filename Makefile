@@ -77,7 +77,7 @@ benchmark: setup ## Measure the figures in docs/benchmarks.md (about 35 minutes,
 	$(BIN)/python -m benchmarks.odl_boot
 	$(BIN)/python -m benchmarks.model_error --controller odl
 
-benchmark-placement: venv ## Measure docs/placement-benchmarks.md: ARGS='--zoo DIR --orlib DIR' (about 5 minutes)
+benchmark-placement: venv ## Measure docs/placement-benchmarks.md: ARGS='--zoo DIR --orlib DIR' (about 6 minutes)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmark]'
 	$(BIN)/python -m benchmarks.placement_speed $(ARGS)
 

@@ -43,7 +43,7 @@ def points_of(frontier: Frontier) -> Floats:
 
 
 def run_command(*command: str) -> tuple[bytes, float, float]:
-    """Its output, its seconds and its peak memory in MB (on Linux)."""
+    """Its output, its seconds, and its peak memory in MB, which Linux starts at this process's."""
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout

@@ -14,7 +14,8 @@ from placement.results import Stop
 
 Answer = TypeVar("Answer")
 _POLL_S = 0.01
-_PAUSE_NOTICE_S = 1.5
+# Loading cached code pauses the clock too, but not for this long.
+_PAUSE_NOTICE_S = 2.5
 _REMINDER_S = 5.0
 
 

@@ -78,9 +78,9 @@ def find_frontier(problem: Problem, settings: Settings, budget: Budget) -> Front
 
 def _is_small(problem: Problem, leaders: int) -> bool:
     """Whether enumeration ends sooner than numba loads."""
-    each = problem.size * problem.count
+    each = problem.size * problem.count * (4 if leaders > 1 else 1)
     if problem.cap is not None:
-        each += 100 * problem.size**2 + 100_000
+        each += 10 * problem.size**2 + 10_000
     return problem.placements == 1 or problem.placements * each * leaders <= SMALL_WORK
 
 
@@ -167,9 +167,7 @@ def find_optimum(
         optimum = goal.optimum(algorithm, best.sites, 0)
         return replace(optimum, placements_analysed=best.analysed, history=tuple(best.history))
     problem = judge.problem
-    if algorithm == "exa-place" or _is_small(
-        problem, 4 * problem.count if judge.needs_leader else 1
-    ):
+    if algorithm == "exa-place" or _is_small(problem, problem.count if judge.needs_leader else 1):
         sites, whole = enumerate_optimum(judge, budget)
         return goal.optimum("exa-place", sites, math.inf if whole else 0)
     if judge.needs_leader:

@@ -27,11 +27,12 @@ class Request:
 def site_ids(topology: Topology, lists: Iterable[str]) -> list[str]:
     """The ids in lists such as `Rome, Washington, DC, 7`, where a label may hold a comma too."""
     ids = []
+    commas = max(str(node).count(",") for node in topology.nodes)
     for text in lists:
         pieces = text.split(",")
         while pieces:
             length = 1
-            for longer in range(2, min(len(pieces), 4) + 1):
+            for longer in range(2, min(len(pieces), commas + 1) + 1):
                 with contextlib.suppress(InputError):
                     topology.find(",".join(pieces[:longer]))
                     length = longer
