@@ -47,6 +47,7 @@ class Packet:
 
     time_ns: int
     interface: str
+    # IP addresses; for an echo reply, its sender's MAC address.
     source: str = ""
     target: str = ""
     messages: tuple[Message, ...] = ()
@@ -124,7 +125,7 @@ def _packet(raw: Any) -> Packet:
         return Packet(time_ns, interface, arp=_ARP.get(_first(arp, "arp.opcode")), macs=macs)
     if "icmp" in layers:
         macs = frozenset(_first(layers.get("eth"), field) for field in ("eth.src", "eth.dst"))
-        return Packet(time_ns, interface, macs=macs)
+        return Packet(time_ns, interface, _first(layers.get("eth"), "eth.src"), macs=macs)
     ip, tcp = layers.get("ip"), layers.get("tcp")
     source, target = _first(ip, "ip.src"), _first(ip, "ip.dst")
     return Packet(

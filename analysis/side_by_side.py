@@ -42,6 +42,15 @@ def _values(summary: Summary) -> Iterator[tuple[str, str, Value]]:
         yield from _time(where, each)
         if each["convergence"]:
             yield from _time(f"{where}: until every member has it", each["convergence"])
+    for key, what in (("failover_ms", "failover"), ("reprovisioning_ms", "re-provisioning")):
+        if summary.get(key) is not None:
+            yield f"{summary['name']}: {what} time", "ms", Value(summary[key])
+    for key in ("lost_flows", "lost_updates", "holds_up_to_per_s"):
+        if summary.get(key) is not None:
+            what = key.replace("_per_s", " flows a second").replace("_", " ")
+            yield f"{summary['name']}: {what}", "", Value(summary[key])
+    for rate in summary.get("rates", []):
+        yield from _time(f"{summary['name']}, {rate['flows_per_s']:g} flows a second", rate)
     for term in ("switch", "leader", "majority") if summary.get("flow_setup") else ():
         fit = summary["flow_setup"][term]
         what = f"{term.capitalize()} round trips over {summary['switches']} switches"

@@ -1,10 +1,13 @@
 """What a controller kind or its cluster may offer beyond `controllers.protocol`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from controllers.protocol import ControllerKind
+
+if TYPE_CHECKING:
+    from testbed.network import Network
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,11 @@ class Behaviour:
     # Whether a flow setup is Property 3's: one update at each switch, and one for the reply.
     installs_whole_paths: bool = True
     member_mb: int = 150
+    # Whether its cluster `SurvivesFaults`, whether it `ListsUpdates`, and whether the application
+    # routes around a link that goes down.
+    survives_faults: bool = False
+    lists_updates: bool = False
+    reroutes: bool = False
 
 
 @runtime_checkable
@@ -38,6 +46,37 @@ class MovesMasters(Protocol):
 
     def move_masters(self, masters: Mapping[int, str]) -> None:
         """Return once each switch has this master."""
+
+
+@runtime_checkable
+class SurvivesFaults(Protocol):
+    """A cluster whose members can fail one by one. A run with faults sets `settings["faults"]`."""
+
+    def stand_by(self, network: "Network", preferences: Mapping[int, Sequence[str]]) -> None:
+        """After `adopt`: let other members take switches over, in this order if there is a say."""
+
+    def kill(self, member: str) -> None:
+        """End its processes without warning."""
+
+    def revive(self, member: str) -> None:
+        """Start a killed member, and return once it has joined. It is called in a thread."""
+
+    def freeze(self, member: str) -> None:
+        """Suspend its processes, whose connections stay open."""
+
+    def thaw(self, member: str) -> None: ...
+
+    def leader_among(self, members: Sequence[str]) -> str | None:
+        """Who leads, asking only these members, which are running."""
+
+    def master_among(self, members: Sequence[str], switch: int) -> str | None:
+        """Which of these running members is the switch's master."""
+
+
+@runtime_checkable
+class ListsUpdates(Protocol):
+    def updates(self, member: str) -> Collection[tuple[str, int]]:
+        """Each MAC address with each switch that saw it, from this member's own copy alone."""
 
 
 def behaviour_of(kind: ControllerKind, options: Mapping[str, str]) -> Behaviour:

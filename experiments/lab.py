@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.records import Check, Delay
+from analysis.survey.records import Setting
 from controllers.capabilities import MovesMasters
 from controllers.protocol import Cluster, ClusterContext, ControllerKind
 from testbed import isolation
@@ -68,6 +69,11 @@ class Bench:
         with self.network.handshaking():
             self._lab.cluster.adopt(self.network, self._masters)
 
+    def place(self, setting: Setting) -> None:
+        """Give the members and the switches a setting's delays. None uses the router's own."""
+        rows = [0.0] * len(setting.member_delays_ms), *setting.member_delays_ms
+        self._lab.control.set_delays([[0.0, *row] for row in rows], setting.switch_delays_ms)
+
     def move_masters(self, masters: Mapping[int, str]) -> None:
         if masters != self._masters:
             self._masters = masters
@@ -115,7 +121,7 @@ class Bench:
         links = self.network.links
 
         def probe() -> tuple[list[Delay], list[Delay]]:
-            return _delays(control), _delays(links) if links else []
+            return measured_delays(control), measured_delays(links) if links else []
 
         # Both wait for the network, so they may as well wait together.
         with ThreadPoolExecutor(1) as background:
@@ -137,7 +143,7 @@ class Bench:
         return processor_time(map(self._lab.control.namespace, self._lab.control.members))
 
 
-def _delays(network: ControlNetwork | DataLinks) -> list[Delay]:
+def measured_delays(network: ControlNetwork | DataLinks) -> list[Delay]:
     asked_ms = network.asked_ms
     return [
         Delay(

@@ -15,6 +15,8 @@ _KINDS = {
     LINE: "experiments.line_run:LineRun",
     "validation": "experiments.survey.runs:ValidationRun",
     "fingerprint": "experiments.survey.runs:FingerprintRun",
+    "faults": "experiments.stream.runs:FaultRun",
+    "load": "experiments.stream.runs:LoadRun",
 }
 
 

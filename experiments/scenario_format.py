@@ -23,7 +23,7 @@ LONGEST_DELAY_MS = 1000
 _NUMBER = r"^\s*([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?\s*"
 
 
-def _text(value: object, example: str) -> str:
+def one_value(value: object, example: str) -> str:
     if not isinstance(value, str) or not value:
         raise ValueError(f"expected one value here, such as {example}.")
     return value
@@ -33,7 +33,7 @@ def whole_number(what: str, least: int, most: int) -> Callable[[object], int]:
     """A parser for a number of these things."""
 
     def parse(value: object) -> int:
-        text = _text(value, str(least)).strip()
+        text = one_value(value, str(least)).strip()
         if not (text.isascii() and text.isdigit() and len(text) < 9 and least <= int(text) <= most):
             raise ValueError(
                 f"{text!r} is not a number of {what} that is allowed. Use {least} to {most}."
@@ -48,7 +48,7 @@ parse_repeats = whole_number("repeats", 1, MOST_REPEATS)
 
 
 def _delay(value: object) -> float:
-    delay_ms = parse_delay_ms(_text(value, "66 ms"))
+    delay_ms = parse_delay_ms(one_value(value, "66 ms"))
     if delay_ms > LONGEST_DELAY_MS:
         raise ValueError(
             f"the delay {value!r} is beyond the limit. Use {LONGEST_DELAY_MS} ms or less."
@@ -57,7 +57,7 @@ def _delay(value: object) -> float:
 
 
 def parse_tolerance(value: object) -> float:
-    quantity = split_quantity(_text(value, "5%"))
+    quantity = split_quantity(one_value(value, "5%"))
     if not quantity or quantity[1] != "%" or not 0 < quantity[0] <= 100:
         raise ValueError(
             f"{value!r} is not a tolerance. Write a percentage up to 100%, such as 5%."

@@ -16,7 +16,7 @@ from topologies.errors import InputError, suggest
 
 BUILT_IN_FOLDER = Path(__file__).with_name("scenarios")
 PAPER_SCENARIOS = ("TT", "TMC", "TMF", "TPC", "TPF")
-BUILT_IN = (*PAPER_SCENARIOS, "TPC-SPREAD", "BACKBONE")
+BUILT_IN = (*PAPER_SCENARIOS, "TPC-SPREAD", "BACKBONE", "FAILOVER", "PARTITION", "REROUTE", "LOAD")
 
 S = TypeVar("S", bound=Section)
 
@@ -53,6 +53,11 @@ def open_scenarios(names: Sequence[str], warn: Callable[[str], None]) -> list[Ya
 def names_topology(document: YamlDocument) -> bool:
     """Otherwise it is a scenario on the paper's line of switches."""
     return isinstance(document.data, dict) and "topology" in document.data
+
+
+def has_stream(document: YamlDocument) -> bool:
+    """Whether one that names a topology has faults or load. Otherwise it is a validation."""
+    return not {"faults", "rates", "flows", "members"}.isdisjoint(document.data)
 
 
 def checked(model: type[S], document: YamlDocument) -> S:

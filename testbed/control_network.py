@@ -170,14 +170,19 @@ class ControlNetwork:
             lanes[lane] = lanes[lane._replace(behind="")]
         self._line.set_delays(lanes)
 
+    def impair(self, pairs: Mapping[Pair, tuple[float, float]]) -> None:
+        """Give directions between ends a jitter in milliseconds and a loss from 0 to 1."""
+        self._line.impair({self._lane(pair): how for pair, how in pairs.items()})
+
     def wait_until_settled(self) -> None:
         """Wait until no frame sent under earlier, longer delays can hold up a new one."""
         self._line.wait_until_settled()
 
     def measure_delays(self) -> dict[Pair, float | None]:
-        """The median of each delay in `asked_ms`; None where no probe arrived."""
-        with self._routes(self.asked_ms) as routes:
-            return dict(zip(self.asked_ms, self._line.measure(routes).values(), strict=True))
+        """The median of each delay in `asked_ms` that is not impaired; None if no probe arrived."""
+        pairs = [pair for pair in self.asked_ms if not self._line.is_impaired(self._lane(pair))]
+        with self._routes(pairs) as routes:
+            return dict(zip(pairs, self._line.measure(routes).values(), strict=True))
 
     def lost_frames(self) -> int:
         return self._backend.lost_frames()

@@ -6,7 +6,7 @@ As in the control network the delay sits in the middle, where Open vSwitch canno
 """
 
 import socket
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
 
 from testbed.control_network import ControlNetwork
@@ -38,8 +38,9 @@ class DataLinks:
         self._cables = cables
         self._lanes: dict[tuple[int, int], Lane] = {}
         self._routes: dict[Lane, Route] = {}
+        self._down: set[Lane] = set()
         with ExitStack() as stack:
-            middle = stack.enter_context(Namespace.create())
+            middle = self._middle = stack.enter_context(Namespace.create())
             middle.disable_ipv6()
             groups = [[Port(switch_interface(*end)) for end in cable.ends] for cable in cables]
             middle.batch(
@@ -87,10 +88,29 @@ class DataLinks:
             }
         )
 
+    def impair(self, pairs: Mapping[tuple[int, int], tuple[float, float]]) -> None:
+        """Give directions between neighbours a jitter in milliseconds and a loss from 0 to 1."""
+        self._line.impair({self._lanes[pair]: how for pair, how in pairs.items()})
+
+    def cut(self, pairs: Collection[tuple[int, int]]) -> None:
+        """From now on, exactly these links are down. Their switches see the carrier go."""
+        down = {self._lanes[a, b] for pair in pairs for a, b in (pair, pair[::-1])}
+        if changed := down ^ self._down:
+            commands = [
+                f"link set {x.source.interface} {'down' if x in down else 'up'}" for x in changed
+            ]
+            self._middle.batch("ip", commands)
+        self._down = down
+
     def measure_delays(self) -> dict[tuple[int, int], float | None]:
-        """The switches must drop probes, or each would reach the controller."""
-        measured_ms = self._line.measure(self._routes)
-        return {pair: measured_ms[lane] for pair, lane in self._lanes.items()}
+        """Of the links that are whole. The switches must drop probes, or they would report each."""
+        whole = {
+            pair: lane
+            for pair, lane in self._lanes.items()
+            if lane not in self._down and not self._line.is_impaired(lane)
+        }
+        measured_ms = self._line.measure({lane: self._routes[lane] for lane in whole.values()})
+        return {pair: measured_ms[lane] for pair, lane in whole.items()}
 
     def lost_frames(self) -> int:
         return self._line.backend.lost_frames()

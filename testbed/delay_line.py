@@ -35,6 +35,9 @@ class DelayLine:
         self._impairments |= lanes
         self.backend.treat({lane: self._treatment(lane) for lane in lanes})
 
+    def is_impaired(self, lane: Lane) -> bool:
+        return any(self._impairments.get(lane, ()))
+
     def _treatment(self, lane: Lane) -> Treatment:
         asked_ms = self.asked_ms[lane]
         # No delay at all has no bias, so below the bias it may be the nearer of the two.

@@ -8,6 +8,7 @@ A treatment is [delay ms, jitter ms, loss], or null for a lane that the kernel f
 
 import contextlib
 import ctypes
+import errno
 import gc
 import heapq
 import json
@@ -109,8 +110,9 @@ class _Relay:
             _, _, out, frame = heapq.heappop(self.held)
             try:
                 out.send(frame)
-            except OSError:
-                self.lost += 1
+            except OSError as error:
+                # A link that was cut takes what was on it along.
+                self.lost += error.errno != errno.ENETDOWN
         return None
 
     def obey(self, line: str) -> bool:

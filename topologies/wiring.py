@@ -2,8 +2,8 @@
 
 import heapq
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from topologies.errors import InputError
@@ -67,6 +67,18 @@ class Wiring:
     @property
     def switches(self) -> range:
         return range(1, len(self.labels) + 1)
+
+    def without(self, cables: Iterable[Cable]) -> "Wiring":
+        """The same switches and port numbers, with these links cut."""
+        cut = set(cables)
+        return replace(self, cables=tuple(cable for cable in self.cables if cable not in cut))
+
+    def tree_path(self, start: int, end: int) -> list[int]:
+        """The switches between two along the spanning tree, both included."""
+        tree, paths = self.spanning_tree(), [[start]]
+        while (path := paths.pop())[-1] != end:
+            paths += [[*path, onward] for onward in tree[path[-1]] if onward not in path[-2:]]
+        return path
 
     def neighbours(self) -> Mapping[tuple[int, int], int]:
         """The switch at the far end of each switch's port."""

@@ -10,7 +10,7 @@ from analysis.exports import write_table
 from analysis.run_directory import RunDirectory
 from analysis.survey.comparisons import Comparison
 from analysis.survey.fingerprint import Fingerprint, Fit
-from analysis.survey.measurements import SurveyMeasurements
+from analysis.survey.measurements import Judged, SurveyMeasurements
 from analysis.survey.records import Survey
 from analysis.survey.validation import PlacementResult, Validation
 from placement.fingerprint import FORMAT
@@ -50,7 +50,7 @@ def write_trials(measurements: SurveyMeasurements, directory: RunDirectory) -> N
     write_table(directory, "trials.csv", _COLUMNS, _rows(measurements))
 
 
-def _times(comparison: Comparison) -> dict[str, float | None]:
+def time_keys(comparison: Comparison) -> dict[str, float | None]:
     return {
         "measured_ms": comparison.measured_ms,
         "half_width_ms": comparison.measured.half_width if comparison.measured else None,
@@ -66,16 +66,16 @@ def _placement(result: PlacementResult, survey: Survey) -> dict[str, Any]:
         "name": name,
         "controllers": [ids[site] for site in sorted(result.setting.sites)],
         "leader": ids[result.setting.sites[0]],
-        **_times(result.reaction),
+        **time_keys(result.reaction),
         "model_error": result.model_error,
-        "convergence": _times(result.spreading) if result.spreading else None,
+        "convergence": time_keys(result.spreading) if result.spreading else None,
         "switches": [
             {
                 "placement": name,
                 "node": ids[each.switch],
                 "master": ids[each.master],
-                **_times(each.reaction),
-                "convergence": _times(each.spreading) if each.spreading else None,
+                **time_keys(each.reaction),
+                "convergence": time_keys(each.spreading) if each.spreading else None,
             }
             for each in result.switches
         ],
@@ -86,7 +86,7 @@ def _placement(result: PlacementResult, survey: Survey) -> dict[str, Any]:
                 "target": ids[flow.target],
                 "path": [ids[switch] for switch in flow.path],
                 "masters": flow.masters,
-                **_times(flow.setup),
+                **time_keys(flow.setup),
                 "late_packet_ins": flow.late_packet_ins,
             }
             for flow in result.flows
@@ -99,8 +99,8 @@ def _mean(values: Iterable[float | None]) -> float | None:
     return statistics.fmean(known) if known else None
 
 
-def _common(result: Validation | Fingerprint) -> dict[str, Any]:
-    survey = result.survey
+def common_keys(result: Judged) -> dict[str, Any]:
+    survey = result.measurements.survey
     return {
         "kind": survey.kind,
         "controller": survey.controller,
@@ -138,7 +138,7 @@ def validation_summary(result: Validation) -> dict[str, Any]:
         "switches": [switch for each in placements for switch in each.pop("switches")],
         "flows": [flow for each in placements for flow in each.pop("flows")],
         "placements": placements,
-        **_common(result),
+        **common_keys(result),
     }
 
 
@@ -169,5 +169,5 @@ def fingerprint_summary(result: Fingerprint) -> dict[str, Any]:
         "packet_ins": result.packet_ins,
         "per_packet_in": result.per_packet_in,
         "per_probe": result.probe.weights() if result.probe else None,
-        **_common(result),
+        **common_keys(result),
     }

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from analysis import soundness
 from analysis.decoding import Packet, read_capture
-from analysis.records import Check
+from analysis.records import Check, Delay
 from analysis.run_directory import JOURNAL, RunDirectory
 from analysis.survey.records import Ping, Probe, Round, Survey, SurveyBlock
 from analysis.survey.timing import BlockTimer, PingTiming, ProbeTiming
@@ -64,15 +65,33 @@ class SurveyMeasurements:
         return soundness.describe_overload(self.rounds, "the run")
 
 
-def _state_faults(check: Check, survey: Survey) -> Iterator[tuple[str, str]]:
-    members, label = survey.members, survey.network.label
-    ends = ["the router", *members, *map(label, range(len(survey.network.nodes)))]
-    if check.leader != members[0]:
-        yield "leader change", f"the leader was {check.leader or 'unknown'}, not {members[0]}"
+class Judged(Protocol):
+    """The result of any sort of survey."""
+
+    @property
+    def measurements(self) -> SurveyMeasurements: ...
+    @property
+    def problems(self) -> list[str]: ...
+    @property
+    def warnings(self) -> list[str]: ...
+
+
+def state_faults(check: Check, survey: Survey) -> Iterator[tuple[str, str]]:
+    leader = survey.members[0]
+    if check.leader != leader:
+        yield "leader change", f"the leader was {check.leader or 'unknown'}, not {leader}"
     if check.misplaced:
         yield "master change", f"{len(check.misplaced)} switches had another master or none"
-    yield from soundness.delay_faults(check.delays, lambda end: _name(ends, end))
-    yield from soundness.delay_faults(check.links, lambda end: _name(ends, len(members) + end))
+    yield from delay_faults(check.delays, check.links, survey)
+
+
+def delay_faults(
+    delays: Iterable[Delay], links: Iterable[Delay], survey: Survey
+) -> Iterator[tuple[str, str]]:
+    members, label = survey.members, survey.network.label
+    ends = ["the router", *members, *map(label, range(len(survey.network.nodes)))]
+    yield from soundness.delay_faults(delays, lambda end: _name(ends, end))
+    yield from soundness.delay_faults(links, lambda end: _name(ends, len(members) + end))
 
 
 def _name(ends: Sequence[str], end: int) -> str:
@@ -86,7 +105,7 @@ def _timed(record: Round, survey: Survey, block: SurveyBlock, timer: BlockTimer)
     pings = [(ping, timer.ping(ping, setting, neighbours)) for ping in record.pings]
     faults: dict[str, str] = {}
     for check in (record.before, record.after):
-        for kind, detail in _state_faults(check, survey):
+        for kind, detail in state_faults(check, survey):
             faults.setdefault(kind, detail)
     faults = soundness.faults_between(record.before, record.after, record.capture_drops) | faults
     spreads = survey.replication_port is not None and len(survey.members) > 1

@@ -15,6 +15,7 @@ from placement.model import RoundTrips, UpdateDelays, majority_delay_ms
 from topologies.topology import Link, Node, Topology
 from topologies.wiring import Wiring
 
+Kind = Literal["validation", "fingerprint", "faults", "load"]
 Milliseconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
@@ -128,7 +129,7 @@ class Step(Record):
 
 class Survey(Record):
     format: Literal[2] = 2
-    kind: Literal["validation", "fingerprint"]
+    kind: Kind
     name: str
     created: str
     controller: str
@@ -156,7 +157,7 @@ class Survey(Record):
             if (
                 {len(setting.member_delays_ms), *map(len, rows)} != {members}
                 or {len(setting.masters), len(setting.switch_delays_ms)} != {switches}
-                or len(setting.sites) != members * (self.kind == "validation")
+                or len(setting.sites) != members * (self.kind != "fingerprint")
                 or max(setting.masters) >= members
                 or max(setting.sites, default=0) >= switches
             ):
@@ -198,7 +199,7 @@ class Survey(Record):
             for indices in by_masters.values()
             for repeat in range(1, self.repeats + 1)
             for index in indices
-            for is_baseline in ([True, False] if self.kind == "validation" else [False])
+            for is_baseline in ([False] if self.kind == "fingerprint" else [True, False])
         ]
 
     def remaining(self, finished: Iterable["Round"]) -> list[Step]:

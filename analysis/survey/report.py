@@ -8,7 +8,7 @@ from analysis.report import REPORT
 from analysis.run_directory import RunDirectory
 from analysis.survey import figures, wording
 from analysis.survey.fingerprint import Fingerprint
-from analysis.survey.measurements import SurveyMeasurements
+from analysis.survey.measurements import Judged, SurveyMeasurements
 from analysis.survey.validation import Validation
 from topologies.delays import is_faithful
 
@@ -26,12 +26,12 @@ def delay_checks(measurements: SurveyMeasurements) -> dict[str, float]:
     }
 
 
-def _write(result: Validation | Fingerprint, directory: RunDirectory, **values: object) -> Path:
+def write_page(result: Judged, directory: RunDirectory, **values: object) -> Path:
+    survey = result.measurements.survey
     page = pages.render(
-        f"{result.survey.kind}.html.j2",
+        f"{survey.kind}.html.j2",
         result=result,
-        survey=result.survey,
-        wording=wording,
+        survey=survey,
         checks=delay_checks(result.measurements),
         **values,
     )
@@ -52,7 +52,14 @@ def write_validation_report(result: Validation, directory: RunDirectory) -> Path
         network_map.draw(each.sites, each.sites[0], [each.sites[m] for m in each.masters])
         for each in result.survey.settings
     ]
-    return _write(result, directory, by_switch=by_switch, by_placement=by_placement, maps=maps)
+    return write_page(
+        result,
+        directory,
+        wording=wording,
+        by_switch=by_switch,
+        by_placement=by_placement,
+        maps=maps,
+    )
 
 
 def write_fingerprint_report(result: Fingerprint, directory: RunDirectory) -> Path:
@@ -61,4 +68,4 @@ def write_fingerprint_report(result: Fingerprint, directory: RunDirectory) -> Pa
         with drawing.house_style():
             drawn = figures.fit_figure(result.flow, result.survey.settings[0].update_delays(0))
             figure = drawing.save(drawn, "fit", directory)
-    return _write(result, directory, figure=figure)
+    return write_page(result, directory, wording=wording, figure=figure)

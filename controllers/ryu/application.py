@@ -3,6 +3,8 @@
 import http.client
 import os
 import threading
+import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ClassVar
 
@@ -12,14 +14,18 @@ from os_ken.controller.handler import MAIN_DISPATCHER, set_ev_cls
 from os_ken.lib.packet import arp, ether_types, ethernet
 from os_ken.ofproto import ofproto_v1_3 as openflow
 
-from controllers.ryu.messages import add_rule, send_on
+from controllers.ryu.messages import add_rule, remove_host_rules, send_on
 from controllers.ryu.replica import Replica
 from controllers.ryu.roles import Roles
 from controllers.ryu.store import Store, StoreError
 from controllers.ryu.tree import Hop, Location, Tree
+from topologies.wiring import Wiring
 
 # A commit takes a round trip or two, so a burst needs many to be under way at once.
 _MOST_WORKERS = 256
+# Link states travel as a host's sightings do: each switch's "port" is a bit mask of those down.
+_LINKS = "links"
+_RETRY_S = 0.5
 
 
 class ReferenceApplication(OSKenApp):  # type: ignore[misc]
@@ -29,7 +35,10 @@ class ReferenceApplication(OSKenApp):  # type: ignore[misc]
     def __init__(self, *args: Any, roles: Roles, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._roles = roles
-        self._tree = Tree({})
+        self._wiring, self._tree = Wiring((), ()), Tree({})
+        self._down_ports: dict[int, int] = defaultdict(int)
+        self._rerouting = threading.Lock()
+        self._has_rerouted = False
         self._workers = ThreadPoolExecutor(_MOST_WORKERS)
 
     def use(self, store: Store | Replica) -> None:
@@ -37,8 +46,47 @@ class ReferenceApplication(OSKenApp):  # type: ignore[misc]
         self._store = store
         threading.Thread(target=self._follow_other_members, daemon=True).start()
 
-    def wire(self, wiring: dict[str, Any]) -> None:
-        self._tree = Tree(wiring)
+    def wire(self, wiring: Wiring) -> None:
+        self._wiring, self._tree = wiring, Tree(wiring.for_application())
+        self._down_ports.clear()
+
+    def reroute(self) -> None:
+        """Plan around the links that the store says are down, and drop the old tree's rules."""
+        with self._rerouting:
+            masks = self._store.find_locally(_LINKS)
+            wiring = self._wiring.without(
+                cable
+                for cable in self._wiring.cables
+                if any(masks.get(switch, 0) >> port & 1 for switch, port in cable.ends)
+            )
+            if masks:
+                self._tree, self._has_rerouted = Tree(wiring.for_application()), True
+                for switch, datapath in list(self._roles.datapaths.items()):
+                    if switch in self._roles.mine:
+                        remove_host_rules(datapath)
+
+    @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def _on_port_status(self, event: Any) -> None:
+        switch, port = event.msg.datapath.id, event.msg.desc
+        before = self._down_ports[switch]
+        if port.port_no <= openflow.OFPP_MAX:
+            is_down = bool(port.state & openflow.OFPPS_LINK_DOWN)
+            self._down_ports[switch] = before & ~(1 << port.port_no) | is_down << port.port_no
+        if self._down_ports[switch] != before and switch in self._roles.mine:
+            self._workers.submit(self._report_ports, switch)
+
+    def _report_ports(self, switch: int) -> None:
+        while True:
+            try:
+                mask = self._down_ports[switch]
+                self._store.commit_and_find(_LINKS, switch, mask, _LINKS, announce=True)
+                break
+            except StoreError:
+                self.logger.exception("Could not report the ports of switch %s yet", switch)
+                time.sleep(_RETRY_S)
+        # A replica announces to the other members only.
+        if isinstance(self._store, Replica):
+            self.reroute()
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def _on_packet_in(self, event: Any) -> None:
@@ -55,10 +103,15 @@ class ReferenceApplication(OSKenApp):  # type: ignore[misc]
         here = Location(packet_in.datapath.id, packet_in.match["in_port"])
         frame, _, payload = ethernet.ethernet.parser(packet_in.data)
         path = None
+        if not self._tree.uses(here):
+            return  # Its sender has not yet heard of a link's change, and it could go in circles.
         if frame.ethertype != ether_types.ETH_TYPE_ARP:
-            # It outran its flow-mod, or is a broadcast. There is nothing to learn from it.
+            # It outran its flow-mod, lost its rule to a new tree, or is a broadcast.
             if target := self._tree.locate(self._store.find_locally(frame.dst)):
                 path = self._tree.path(target, here)
+                if self._has_rerouted:
+                    match = {"eth_src": frame.src, "eth_dst": frame.dst}
+                    add_rule(packet_in.datapath, 1, path[-1].back_port, **match)
         elif arp.arp.parser(payload)[0].opcode == arp.ARP_REPLY:
             path = self._learn_reply(frame.dst, frame.src, here)
         else:
@@ -94,6 +147,9 @@ class ReferenceApplication(OSKenApp):  # type: ignore[misc]
         """Install this member's share of the paths that other masters announce."""
         try:
             for requester, replier in self._store.announced_paths():
+                if requester == _LINKS:
+                    self.reroute()
+                    continue
                 start = self._tree.locate(self._store.find_locally(requester))
                 end = self._tree.locate(self._store.find_locally(replier))
                 if start and end and end.switch not in self._roles.mine:

@@ -4,8 +4,10 @@ import json
 import math
 import os
 import shutil
+import signal
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -19,6 +21,7 @@ from testbed.processes import Daemon, log_tail
 from testbed.waiting import wait_for
 
 _DEADLINE_S = 180
+_PROGRAMS = ("etcd", "ryu")
 
 
 class RyuCluster:
@@ -26,7 +29,9 @@ class RyuCluster:
         self._context = context
         self._control = context.control
         self._members = context.control.members
-        self._daemons: list[Daemon] = []
+        self._daemons: dict[tuple[str, str], Daemon] = {}
+        self._wiring: dict[str, Any] = {}
+        self._preferences: dict[int, list[str]] = {}
         self._by_etcd_id: dict[str, str] = {}
         self._wanted: Mapping[int, str] = {}
         self._is_mdo = context.settings.get("ownership") == "mdo"
@@ -41,7 +46,7 @@ class RyuCluster:
 
     def stop(self) -> None:
         while self._daemons:
-            self._daemons.pop().stop()
+            self._daemons.popitem()[1].stop()
         shutil.rmtree(self._context.scratch / "etcd", ignore_errors=True)
 
     def move_leader(self, member: str) -> None:
@@ -56,15 +61,21 @@ class RyuCluster:
         self._wait(f"{member} to become the leader", leads)
 
     def leadership(self) -> Leadership:
+        return self._leadership(self._members)
+
+    def leader_among(self, members: Sequence[str]) -> str | None:
+        return self._leadership(members).leader
+
+    def _leadership(self, members: Sequence[str]) -> Leadership:
         self._check()
         # A member that was cut off still names the old leader, so believe the latest term.
-        latest = max(map(self._status, self._members), key=lambda status: int(status["raftTerm"]))
+        latest = max(map(self._status, members), key=lambda status: int(status["raftTerm"]))
         return Leadership(self._by_etcd_id.get(latest.get("leader", "")), int(latest["raftTerm"]))
 
     def adopt(self, network: Network, masters: Mapping[int, str]) -> None:
-        wiring = network.wiring.for_application()
+        self._wiring = asdict(network.wiring)
         for member in self._members:
-            self._admin(member, "wire", wiring)
+            self._admin(member, "wire", self._wiring, True)
         self._assign(masters)
         network.connect(dict.fromkeys(masters, self._members))
         self._confirm(masters)
@@ -95,6 +106,57 @@ class RyuCluster:
             if len(found) < len(self._wanted):
                 found |= {switch: member for switch, mine in self._roles(member).items() if mine}
         return found
+
+    def master_among(self, members: Sequence[str], switch: int) -> str | None:
+        claims = {member: self._admin(member, "claims") for member in members}
+        claimants = [member for member in members if switch in claims[member]["mine"]]
+        return max(claimants, key=lambda member: claims[member]["generation"], default=None)
+
+    def stand_by(self, network: Network, preferences: Mapping[int, Sequence[str]]) -> None:
+        self._preferences = {s: list(map(self._name, order)) for s, order in preferences.items()}
+        for member in self._members:
+            self._admin(
+                member, "stand_by", self._name(member), self._preferences, len(self._members)
+            )
+        self._wait(
+            "every member to hold a lease",
+            lambda: all(self._admin(member, "claims")["generation"] for member in self._members),
+        )
+
+    def kill(self, member: str) -> None:
+        self._signal(member, signal.SIGKILL)
+        for program in _PROGRAMS:
+            self._daemons.pop((member, program)).stop()
+
+    def revive(self, member: str) -> None:
+        # Its etcd finds its log again, as it would on a disk.
+        self._spawn(member, "etcd", self._etcd_arguments(member))
+        self._wait(f"{member} to find a leader", lambda: "leader" in self._status(member, 2))
+        self._spawn(member, "ryu", self._member_arguments(member))
+
+        def has_its_switches() -> bool:
+            return len(self._admin(member, "claims")["connected"]) == len(self._wanted)
+
+        def has_rejoined() -> bool:
+            self._admin(member, "wire", self._wiring, False)
+            self._admin(member, "stand_by", self._name(member), self._preferences, 1)
+            return True
+
+        self._wait(f"the switches to connect to {member}", has_its_switches)
+        self._wait(f"{member} to ask for a lease", has_rejoined)
+
+    def freeze(self, member: str) -> None:
+        self._signal(member, signal.SIGSTOP)
+
+    def thaw(self, member: str) -> None:
+        self._signal(member, signal.SIGCONT)
+
+    def updates(self, member: str) -> list[tuple[str, int]]:
+        return [(mac, switch) for mac, switch in self._admin(member, "updates")]
+
+    def _signal(self, member: str, number: int) -> None:
+        for program in _PROGRAMS:
+            self._daemons[member, program].process.send_signal(number)
 
     def reset(self) -> None:
         member = self.leadership().leader or self._members[0]
@@ -128,6 +190,8 @@ class RyuCluster:
             f"--advertise-client-urls=http://127.0.0.1:{ETCD_PORT}",
             f"--heartbeat-interval={heartbeat_ms}",
             f"--election-timeout={10 * heartbeat_ms}",
+            # Or a member that was cut off would come back with a later term, and unseat the leader.
+            "--pre-vote",
             "--logger=zap",
         ]
 
@@ -140,10 +204,12 @@ class RyuCluster:
         if os.uname().machine == "aarch64":
             environment["ETCD_UNSUPPORTED_ARCH"] = "arm64"
         with self._control.namespace(member).entered():
-            self._daemons.append(Daemon(f"{program} of {member}", arguments, log, environment))
+            self._daemons[member, program] = Daemon(
+                f"{program} of {member}", arguments, log, environment
+            )
 
     def _check(self) -> None:
-        for daemon in self._daemons:
+        for daemon in list(self._daemons.values()):
             daemon.check()
 
     def _wait(self, what: str, is_done: Callable[[], bool]) -> None:
@@ -155,7 +221,10 @@ class RyuCluster:
                 return False
 
         wait_for(
-            what, attempt, deadline_s=_DEADLINE_S, explain=lambda: log_tail(self._daemons[-1].log)
+            what,
+            attempt,
+            deadline_s=_DEADLINE_S,
+            explain=lambda: log_tail([*self._daemons.values()][-1].log),
         )
 
     def _all_know_a_leader(self) -> bool:

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from controllers.capabilities import Behaviour
@@ -24,10 +25,11 @@ class RyuKind:
     def behaviour(self, options: Mapping[str, str]) -> Behaviour:
         settings = _read_options(options)
         if "app" in settings:
-            return Behaviour(is_loop_free=False, installs_whole_paths=False)
+            return Behaviour(is_loop_free=False, installs_whole_paths=False, survives_faults=True)
+        reference = Behaviour(survives_faults=True, lists_updates=True, reroutes=True)
         if "ownership" in settings:
-            return Behaviour(round_trips=(1, 0, 0), replication_port=REPLICATION_PORT)
-        return Behaviour()
+            return replace(reference, round_trips=(1, 0, 0), replication_port=REPLICATION_PORT)
+        return reference
 
     def prepare(
         self, members: int, options: Mapping[str, str], progress: Callable[[str], None]

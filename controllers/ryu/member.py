@@ -17,6 +17,7 @@ from controllers.ryu.own_application import load_module
 from controllers.ryu.ports import ADMIN_PORT
 from controllers.ryu.replica import Replica
 from controllers.ryu.store import Store
+from topologies.wiring import Cable, Wiring
 
 
 class _Door:
@@ -26,16 +27,37 @@ class _Door:
         self._roles = applications["Roles"]
         self._reference = applications.get("ReferenceApplication")
         self._replica = None if peers is None else Replica(peers)
+        self._store = self._replica or Store()
         if self._reference:
-            self._reference.use(self._replica or Store())
+            self._reference.use(self._store)
 
     def is_ready(self) -> bool:
         return not self._replica or self._replica.is_connected()
 
-    def wire(self, wiring: dict[str, Any]) -> None:
-        self._roles.expect_new_network()
+    def wire(self, wiring: dict[str, Any], is_new: bool) -> None:
+        if is_new:
+            self._roles.expect_new_network()
         if self._reference:
-            self._reference.wire(wiring)
+            cables = tuple(Cable(**cable) for cable in wiring["cables"])
+            self._reference.wire(Wiring(wiring["labels"], cables, wiring["root"]))
+            if not is_new:
+                self._reference.reroute()
+
+    def stand_by(self, name: str, preferences: dict[str, list[str]], everyone: int) -> None:
+        by_number = {int(switch): order for switch, order in preferences.items()}
+        self._roles.follow_leases(name, by_number, everyone)
+
+    def claims(self) -> object:
+        """What it believes, without asking the switches."""
+        roles = self._roles
+        return {
+            "generation": roles.generation,
+            "mine": [*roles.mine],
+            "connected": [*roles.datapaths],
+        }
+
+    def updates(self) -> object:
+        return self._store.updates()
 
     def master(self, switches: list[int]) -> None:
         self._roles.master(switches)

@@ -6,6 +6,8 @@ from typing import Any
 from os_ken.ofproto import ofproto_v1_3 as openflow
 from os_ken.ofproto import ofproto_v1_3_parser as messages
 
+_HOST_RULE = 1
+
 
 def _output(*ports: int) -> list[Any]:
     return [messages.OFPActionOutput(port, openflow.OFPCML_NO_BUFFER) for port in ports]
@@ -36,7 +38,11 @@ def add_rule(datapath: Any, priority: int, port: int, **match: str) -> None:
     apply = messages.OFPInstructionActions(openflow.OFPIT_APPLY_ACTIONS, _output(port))
     datapath.send_msg(
         messages.OFPFlowMod(
-            datapath, priority=priority, match=messages.OFPMatch(**match), instructions=[apply]
+            datapath,
+            cookie=_HOST_RULE if match else 0,
+            priority=priority,
+            match=messages.OFPMatch(**match),
+            instructions=[apply],
         )
     )
 
@@ -46,5 +52,19 @@ def send_on(packet_in: Any, *ports: int) -> None:
     datapath.send_msg(
         messages.OFPPacketOut(
             datapath, openflow.OFP_NO_BUFFER, ingress, _output(*ports), packet_in.data
+        )
+    )
+
+
+def remove_host_rules(datapath: Any) -> None:
+    """Every rule for a flow between hosts. They are the only ones with a cookie."""
+    datapath.send_msg(
+        messages.OFPFlowMod(
+            datapath,
+            cookie=_HOST_RULE,
+            cookie_mask=_HOST_RULE,
+            command=openflow.OFPFC_DELETE,
+            out_port=openflow.OFPP_ANY,
+            out_group=openflow.OFPG_ANY,
         )
     )

@@ -67,6 +67,10 @@ class Replica:
         while True:
             yield self._announced.get()
 
+    def updates(self) -> list[tuple[str, int]]:
+        with self._turn:
+            return [(mac, switch) for mac, switches in self._hosts.items() for switch in switches]
+
     def _apply(self, mac: str, switch: int, time_ns: int, port: int, requester: str = "") -> None:
         with self._turn:
             sightings = self._hosts.setdefault(mac, {})

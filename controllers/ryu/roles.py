@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+import threading
 from typing import Any
 
 from os_ken.base.app_manager import OSKenApp
@@ -10,6 +11,7 @@ from os_ken.controller.handler import DEAD_DISPATCHER, MAIN_DISPATCHER, set_ev_c
 from os_ken.ofproto import ofproto_v1_3 as openflow
 from os_ken.ofproto import ofproto_v1_3_parser as messages
 
+from controllers.ryu.leases import Leases
 from controllers.ryu.messages import add_rule, write_directly
 
 _ROLE_DEADLINE_S = 10
@@ -21,6 +23,8 @@ class Roles(OSKenApp):  # type: ignore[misc]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.mine: set[int] = set()
+        # Switches refuse a role request of an earlier generation than the last one's.
+        self.generation = 0
         self.datapaths: dict[int, Any] = {}
         self._role_replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
@@ -34,6 +38,31 @@ class Roles(OSKenApp):  # type: ignore[misc]
         for switch in before ^ self.mine:
             if datapath := self.datapaths.get(switch):
                 self._claim(datapath)
+
+    def follow_leases(self, name: str, preferences: dict[int, list[str]], everyone: int) -> None:
+        """From now on, each switch's master is the first of its preferences that has a lease.
+
+        Nothing changes until `everyone` members have one, or the first would take every switch.
+        """
+        has_begun = threading.Event()
+
+        def on_change(alive: set[str], revision: int) -> None:
+            if len(alive) >= everyone:
+                has_begun.set()
+            if has_begun.is_set():
+                first = {
+                    s: next(filter(alive.__contains__, order), None)
+                    for s, order in preferences.items()
+                }
+                self.mine, self.generation = {s for s in first if first[s] == name}, revision
+                self.logger.info(
+                    "Members %s are alive; mastering %s", sorted(alive), sorted(self.mine)
+                )
+                # Again for every switch: this member may have lost one while it was cut off.
+                for datapath in list(self.datapaths.values()):
+                    self._claim(datapath)
+
+        Leases(name, on_change)
 
     def read_back(self) -> dict[int, bool]:
         """Ask each connected switch whether this member is its master."""
@@ -55,7 +84,7 @@ class Roles(OSKenApp):  # type: ignore[misc]
     def _claim(self, datapath: Any) -> None:
         is_master = datapath.id in self.mine
         role = openflow.OFPCR_ROLE_MASTER if is_master else openflow.OFPCR_ROLE_SLAVE
-        datapath.send_msg(messages.OFPRoleRequest(datapath, role, 0))
+        datapath.send_msg(messages.OFPRoleRequest(datapath, role, self.generation))
         if is_master:
             add_rule(datapath, 0, openflow.OFPP_CONTROLLER)
 

@@ -5,7 +5,8 @@ import http.client
 import json
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from typing import Any
 
 import httptools
@@ -18,17 +19,17 @@ ROOT = "quorumlab/"
 Sightings = dict[int, int]
 
 
-def _encode(text: str) -> str:
+def encode(text: str) -> str:
     return base64.b64encode(text.encode()).decode()
 
 
-def _decode(text: str) -> str:
+def decode(text: str) -> str:
     return base64.b64decode(text).decode()
 
 
 def prefix_range(prefix: str) -> dict[str, Any]:
     """Every key under a prefix that ends in a slash. '0' is the character after '/'."""
-    return {"key": _encode(prefix), "range_end": _encode(prefix[:-1] + "0")}
+    return {"key": encode(prefix), "range_end": encode(prefix[:-1] + "0")}
 
 
 def _host_range(mac: str) -> dict[str, Any]:
@@ -36,18 +37,31 @@ def _host_range(mac: str) -> dict[str, Any]:
 
 
 def _sighting(mac: str, switch: int, port: int) -> dict[str, str]:
-    return {"key": _encode(f"{ROOT}hosts/{mac}/{switch}"), "value": _encode(str(port))}
+    return {"key": encode(f"{ROOT}hosts/{mac}/{switch}"), "value": encode(str(port))}
 
 
 def _sightings(answer: dict[str, Any]) -> Sightings:
     return {
-        int(_decode(entry["key"]).rpartition("/")[2]): int(_decode(entry["value"]))
+        int(decode(entry["key"]).rpartition("/")[2]): int(decode(entry["value"]))
         for entry in answer.get("kvs", [])
     }
 
 
 class StoreError(Exception):
     """etcd refused, or could not commit in time."""
+
+
+def stream(
+    path: str, body: dict[str, Any], patience_s: float | None = None
+) -> Generator[Any, None, None]:
+    """Each answer to a request, on a connection of its own."""
+    with closing(http.client.HTTPConnection("127.0.0.1", ETCD_PORT, patience_s)) as connection:
+        connection.request("POST", path, json.dumps(body).encode())
+        for line in connection.getresponse():
+            if "error" in (answer := json.loads(line)):
+                raise StoreError(f"{path}: {answer['error']}")
+            yield answer.get("result", answer)
+    raise StoreError(f"{path}: etcd has no more to say")
 
 
 class _Connection:
@@ -99,7 +113,7 @@ class Store:
             {"request_put": _sighting(mac, switch, port)},
         ]
         if announce:
-            steps.append({"request_put": {"key": _encode(f"{ROOT}paths/{peer}/{mac}")}})
+            steps.append({"request_put": {"key": encode(f"{ROOT}paths/{peer}/{mac}")}})
         answer = self._call("/v3/kv/txn", {"success": steps})
         return _sightings(answer["responses"][0]["response_range"])
 
@@ -109,13 +123,19 @@ class Store:
 
     def announced_paths(self) -> Iterator[tuple[str, str]]:
         """The requester and the replier of each path, as this member applies its commit."""
-        connection = http.client.HTTPConnection("127.0.0.1", ETCD_PORT)
         watch = {"create_request": {**prefix_range(f"{ROOT}paths/"), "filters": ["NODELETE"]}}
-        connection.request("POST", "/v3/watch", json.dumps(watch).encode())
-        for line in connection.getresponse():
-            for event in json.loads(line).get("result", {}).get("events", []):
-                *_, requester, replier = _decode(event["kv"]["key"]).split("/")
+        for answer in stream("/v3/watch", watch):
+            for event in answer.get("events", []):
+                *_, requester, replier = decode(event["kv"]["key"]).split("/")
                 yield requester, replier
+
+    def updates(self) -> list[tuple[str, int]]:
+        """Every host and switch of this member's copy."""
+        request = {**prefix_range(f"{ROOT}hosts/"), "serializable": True, "keys_only": True}
+        keys = (
+            decode(entry["key"]) for entry in self._call("/v3/kv/range", request).get("kvs", [])
+        )
+        return [(mac, int(switch)) for *_, mac, switch in (key.split("/") for key in keys)]
 
     def _call(self, path: str, body: dict[str, Any]) -> Any:
         try:

@@ -37,6 +37,9 @@ class Tree:
         ports = [*self._ports[switch].values(), *self._host_ports[switch]]
         return [port for port in ports if port != ingress]
 
+    def uses(self, location: Location) -> bool:
+        return self.is_edge(location) or location.port in self._ports[location.switch].values()
+
     def is_edge(self, location: Location) -> bool:
         return location.port in self._host_ports.get(location.switch, ())
 

@@ -45,6 +45,9 @@ def run(
     restart: Annotated[
         bool, typer.Option("--restart", help="Restart the cluster before each trial.")
     ] = False,
+    ownership: Annotated[
+        str | None, option("MODEL", "sdo or mdo, in place of the scenario's.")
+    ] = None,
     delays: Delays = None,
     out: Out = None,
     resume: Annotated[
@@ -65,6 +68,7 @@ def run(
             repeats=repeats,
             profile=profile,
             restart=restart,
+            ownership=ownership and ownership.casefold(),
             delays=delays,
             out=out,
             resume=resume,

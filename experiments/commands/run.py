@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from analysis.records import Manifest
@@ -12,7 +13,8 @@ from experiments import measuring, planning, results_folder, terminal
 from experiments.commands.dry_run import show_plan
 from experiments.line_run import LineRun
 from experiments.run_kinds import Plan, open_run
-from experiments.scenario_reader import line_scenario, names_topology, open_scenarios
+from experiments.scenario_format import parse_repeats
+from experiments.scenario_reader import has_stream, line_scenario, names_topology, open_scenarios
 from experiments.yaml_document import YamlDocument
 from topologies.errors import InputError
 
@@ -28,6 +30,7 @@ class Request:
     repeats: str | None
     profile: str | None
     restart: bool
+    ownership: str | None
     delays: str | None
     out: Path | None
     resume: bool
@@ -46,6 +49,8 @@ def run(request: Request) -> int:
     if len(documents) == 1 and names_topology(documents[0]):
         return _run_on_topology(documents[0], request)
     scenarios = list(map(line_scenario, documents))
+    if request.ownership not in (None, "sdo"):
+        raise InputError("--ownership is for scenarios that name a topology. Leave it out.")
     manifest = planning.new_manifest(
         planning.override(scenarios, request.profile, request.switches, request.repeats),
         controller=request.controller or "ryu",
@@ -75,17 +80,27 @@ def _refuse_line_options(request: Request) -> None:
 
 def _run_on_topology(document: YamlDocument, request: Request) -> int:
     from experiments.commands import validate
+    from experiments.stream import planning as stream_planning
+    from experiments.stream import runs
     from experiments.survey.file_reader import read_validation
     from experiments.survey.planning import Setup
 
+    def setup_for(ownership: str) -> Setup:
+        controller, delays = request.controller or "ryu", request.delays or "auto"
+        return Setup(controller, request.controller_options, request.ownership or ownership, delays)
+
     _refuse_line_options(request)
-    asked, ownership = read_validation(document, terminal.warn)
-    controller, delays = request.controller or "ryu", request.delays or "auto"
-    return validate.validate(
-        validate.adjusted(asked, request.repeats),
-        Setup(controller, request.controller_options, ownership, delays),
-        validate.Output(request.out, request.dry_run, request.as_json),
-    )
+    output = validate.Output(request.out, request.dry_run, request.as_json)
+    if not has_stream(document):
+        asked, ownership = read_validation(document, terminal.warn)
+        return validate.validate(
+            validate.adjusted(asked, request.repeats), setup_for(ownership), output
+        )
+    if request.out:
+        results_folder.check_unused(request.out)
+    repeats = partial(validate.parsed, "--repeats", request.repeats, parse_repeats)
+    plan = stream_planning.plan_stream(document, setup_for, repeats, terminal.warn)
+    return validate.carry_out(plan, output, runs.show_plan)
 
 
 def _resume(request: Request) -> int:
@@ -105,6 +120,8 @@ def _resume(request: Request) -> int:
         **_conflicts(plan, documents, request),
         "controller": request.controller not in (None, plan.controller)
         or not request.controller_options.items() <= plan.controller_options.items(),
+        "--ownership": request.ownership
+        not in (None, plan.controller_options.get("ownership", "sdo")),
         "--delays": request.delays not in (None, plan.delays),
     }
     if differing := [name for name, differs in conflicts.items() if differs]:

@@ -25,6 +25,7 @@ from topologies.errors import InputError
 from topologies.topology import Topology
 
 T = TypeVar("T")
+S = TypeVar("S", bound=Survey)
 
 
 @dataclass(frozen=True)
@@ -148,9 +149,9 @@ def _show_plan(survey: Survey, as_json: bool) -> None:
     )
 
 
-def _carry_out(survey: Survey, output: Output) -> int:
+def carry_out(survey: S, output: Output, show_plan: Callable[[S, bool], None]) -> int:
     if output.dry_run:
-        _show_plan(survey, output.as_json)
+        show_plan(survey, output.as_json)
         return 0
     planning.require_memory(survey)
     return measuring.start(survey, slug(survey.name), output.out, output.as_json)
@@ -159,7 +160,7 @@ def _carry_out(survey: Survey, output: Output) -> int:
 def validate(request: ValidationRequest, setup: Setup, output: Output) -> int:
     if output.out:
         results_folder.check_unused(output.out)
-    return _carry_out(planning.plan_validation(request, setup, terminal.warn), output)
+    return carry_out(planning.plan_validation(request, setup, terminal.warn), output, _show_plan)
 
 
 def fingerprint(setup: Setup, switches: str | None, repeats: str | None, output: Output) -> int:
@@ -167,4 +168,4 @@ def fingerprint(setup: Setup, switches: str | None, repeats: str | None, output:
         results_folder.check_unused(output.out)
     size = parsed("--switches", switches, parse_size, 3)
     count = parsed("--repeats", repeats, parse_repeats, 5)
-    return _carry_out(planning.plan_fingerprint(setup, size, count), output)
+    return carry_out(planning.plan_fingerprint(setup, size, count), output, _show_plan)

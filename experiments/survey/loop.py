@@ -27,11 +27,14 @@ class SurveyLoop:
     _lab: Lab
     _bench: Bench
     _probe: ReactionProbe
+    _CAPTURE_BYTES = 64 << 20
 
-    def __init__(self, directory: RunDirectory, observer: Observer) -> None:
+    def __init__(
+        self, directory: RunDirectory, observer: Observer, model: type[Survey] = Survey
+    ) -> None:
         self._directory = directory
         self._observer = observer
-        self._survey = directory.read(Survey)
+        self._survey = directory.read(model)
         self._kind = find_kind(self._survey.controller)
         self._behaviour = behaviour_of(self._kind, self._survey.controller_options)
         self._lost_in_a_row = 0
@@ -47,7 +50,7 @@ class SurveyLoop:
                     settings,
                     survey.members,
                     survey.members[0],
-                    longest_delay_ms=max(setting.longest_ms for setting in survey.settings),
+                    longest_delay_ms=self._longest_delay_ms(),
                     log_file=lambda name: self._directory.create_file(f"logs/{name}"),
                     progress=self._observer.status,
                     delays=survey.delays,
@@ -64,6 +67,9 @@ class SurveyLoop:
             self._warm_up(shares * self._kind.warm_up_updates(settings))
             for _, group in itertools.groupby(steps, key=lambda s: survey.setting(s).masters):
                 self._run_block(list(group))
+
+    def _longest_delay_ms(self) -> float:
+        return max(setting.longest_ms for setting in self._survey.settings)
 
     def _warm_up_masters(self) -> dict[int, str]:
         """Every member that will be a master gets its share of the switches."""
@@ -86,6 +92,9 @@ class SurveyLoop:
                     self._send_probe(switch, pacing)
             self._bench.forget()
 
+    def _tapped_hosts(self) -> Sequence[int]:
+        return [source for source, _ in self._survey.pairs]
+
     def _run_block(self, steps: Sequence[Step]) -> None:
         survey, bench = self._survey, self._bench
         setting = survey.settings[steps[0].setting]
@@ -102,11 +111,13 @@ class SurveyLoop:
         for switch in range(len(setting.masters)):
             self._send_probe(switch, pacing)
         block = self._new_block()
-        hosts = {host_tap(source): source + 1 for source, _ in survey.pairs}
+        hosts = {host_tap(switch): switch + 1 for switch in self._tapped_hosts()}
         taps = {block.capture: bench.taps(hosts), block.members_capture: bench.member_taps()}
         with ExitStack() as stack:
             captures = [
-                stack.enter_context(Capture(self._directory.create_file(name), where))
+                stack.enter_context(
+                    Capture(self._directory.create_file(name), where, self._CAPTURE_BYTES)
+                )
                 for name, where in taps.items()
                 if name
             ]
@@ -146,11 +157,7 @@ class SurveyLoop:
 
     def _set_delays(self, step: Step) -> Setting:
         setting = self._survey.setting(step)
-        # No switch uses the router's own delays.
-        between = [
-            [0.0, *row] for row in ([0.0] * len(self._survey.members), *setting.member_delays_ms)
-        ]
-        self._lab.control.set_delays(between, setting.switch_delays_ms)
+        self._bench.place(setting)
         if links := self._bench.network.links:
             links.set_delays(self._survey.link_delays_ms(step))
         return setting

@@ -29,24 +29,24 @@ def duration_s(survey: Survey, steps: list[Step]) -> float:
     return expected_start_s(survey, find_kind(survey.controller)) + sum(rounds_s(survey, steps))
 
 
-class _SurveyRun:
+class SurveyRun:
     def __init__(self, directory: RunDirectory) -> None:
         self.directory = directory
 
     def plan(self) -> Survey:
         return self.directory.read(Survey)
 
-    def _remaining(self) -> list[Step]:
+    def remaining(self) -> list[Step]:
         return self.plan().remaining(self.directory.read_journal(Round))
 
     def is_complete(self) -> bool:
-        return not self._remaining()
+        return not self.remaining()
 
     def remaining_s(self) -> list[float]:
-        return rounds_s(self.plan(), self._remaining())
+        return rounds_s(self.plan(), self.remaining())
 
     def expected_s(self) -> float:
-        return duration_s(self.plan(), self._remaining())
+        return duration_s(self.plan(), self.remaining())
 
     def loop(self, observer: Observer, settings: Mapping[str, str]) -> None:
         from experiments.survey.loop import SurveyLoop  # Needs Linux.
@@ -56,13 +56,13 @@ class _SurveyRun:
     def refresh(self) -> None:
         """Nothing: t_c, which every prediction needs, is not known until the end."""
 
-    def _located(self, summary: dict[str, Any]) -> dict[str, Any]:
+    def located(self, summary: dict[str, Any]) -> dict[str, Any]:
         return {**summary, "directory": str(self.directory.path.resolve())}
 
 
-class ValidationRun(_SurveyRun):
+class ValidationRun(SurveyRun):
     def summary(self) -> dict[str, Any]:
-        return self._located(exports.validation_summary(validate(read_survey(self.directory))))
+        return self.located(exports.validation_summary(validate(read_survey(self.directory))))
 
     def conclude(self, as_json: bool, failure: str | None = None) -> int:
         from analysis.survey.report import write_validation_report  # Loads matplotlib.
@@ -72,13 +72,13 @@ class ValidationRun(_SurveyRun):
         page = write_validation_report(result, self.directory)
         display.show_validation(result, page, terminal.err if as_json else terminal.out)
         if as_json:
-            terminal.print_json(self._located(exports.validation_summary(result)))
+            terminal.print_json(self.located(exports.validation_summary(result)))
         return result.verdict.exit_status
 
 
-class FingerprintRun(_SurveyRun):
+class FingerprintRun(SurveyRun):
     def summary(self) -> dict[str, Any]:
-        return self._located(exports.fingerprint_summary(fingerprint(read_survey(self.directory))))
+        return self.located(exports.fingerprint_summary(fingerprint(read_survey(self.directory))))
 
     def conclude(self, as_json: bool, failure: str | None = None) -> int:
         from analysis.survey.report import write_fingerprint_report  # Loads matplotlib.
@@ -91,5 +91,5 @@ class FingerprintRun(_SurveyRun):
         page = write_fingerprint_report(result, self.directory)
         display.show_fingerprint(result, page, terminal.err if as_json else terminal.out)
         if as_json:
-            terminal.print_json(self._located(summary))
+            terminal.print_json(self.located(summary))
         return Verdict.INCONCLUSIVE.exit_status if result.problems else 0

@@ -1,0 +1,1 @@
+"""Runs under a stream of new flows: with faults on a timeline, or at rising rates."""
