@@ -67,8 +67,9 @@ class StreamMeasurements(SurveyMeasurements):
 def _faults(record: StreamRound, plan: StreamPlan, flows: dict[str, Flow]) -> dict[str, str]:
     """Only what the testbed did wrong: under a stream, roles may move and flows be lost."""
     found = [*state_faults(record.before, plan)]
-    for delays in (*record.phases, record.after):
-        found += delay_faults(delays.delays, delays.links, plan)
+    for phase in record.phases:
+        found += delay_faults(phase.delays, phase.links, plan)
+    found += delay_faults(record.after.delays, record.after.links, plan)
     faults = dict(reversed(found))
     between = soundness.faults_between(record.before, record.after, record.capture_drops)
     if record.step.is_baseline:

@@ -78,6 +78,10 @@ class Reference:
     def forget(self, member: Member) -> None:
         member.rest.execute(_BEAN, "forget")
 
+    def sightings(self, member: Member) -> list[tuple[str, int]]:
+        entries = (entry.split("@") for entry in member.rest.execute(_BEAN, "sightings"))
+        return [(mac, int(switch)) for mac, switch in entries]
+
 
 class OwnBundle(Reference):
     """The user's bundle. The reference one stays beside it, to watch roles; it forwards nothing."""

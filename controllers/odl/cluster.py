@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from controllers.odl import image, release, rootfs
-from controllers.odl.applications import choose_application
+from controllers.odl.applications import Reference, choose_application
 from controllers.odl.configuration import Configuration, role
 from controllers.odl.member import BOOT_DEADLINE_S, Launch, Member, wait_for_all, wait_for_boot
 from controllers.odl.rest import DATASTORES
@@ -15,6 +16,8 @@ from testbed.network import Network
 from topologies.errors import InputError
 
 _DEADLINE_S = 180
+# Part of every failover. Much less, and members that boot side by side would be expelled.
+_PATIENCE_WITH_FAULTS_S = 10
 
 
 class OdlCluster:
@@ -24,6 +27,8 @@ class OdlCluster:
         self._names = {role(index): name for index, name in enumerate(self._control.members)}
         addresses = [self._control.address(name) for name in self._control.members]
         self._configuration = Configuration(addresses, context.longest_delay_ms, tuned)
+        if "faults" in context.settings:
+            self._configuration = replace(self._configuration, patience_s=_PATIENCE_WITH_FAULTS_S)
         self._application = choose_application(context.settings)
         self.members: dict[str, Member] = {}
         self._undo = ExitStack()
@@ -33,22 +38,31 @@ class OdlCluster:
     def start(self) -> None:
         context = self._context
         context.progress("Starting OpenDaylight's containers")
-        engine = self._undo.enter_context(
+        self._engine = self._undo.enter_context(
             open_engine(context.settings["socket"], context.log_file("dockerd.log"))
         )
-        launch = self._launch(engine)
-        for index, name in enumerate(self._control.members):
-            log = context.log_file(f"{role(index)}-karaf.log")
-            member = self.members[name] = Member(engine, launch, self._configuration, index, log)
+        self._how = self._launch(self._engine)
+        if "faults" in context.settings:
+            # In a process group of its own, so that it can be frozen.
+            self._how = replace(self._how, command=["setsid", *self._how.command])
+        self.members = self._boot(self._control.members, self._configuration, context.progress)
+
+    def _boot(
+        self, names: Sequence[str], configuration: Configuration, progress: Callable[[str], None]
+    ) -> dict[str, Member]:
+        members = {}
+        for name in names:
+            index = self._control.members.index(name)
+            log = self._context.log_file(f"{role(index)}-karaf.log")
+            member = members[name] = Member(self._engine, self._how, configuration, index, log)
             self._undo.callback(member.remove)
             member.start()
             self._control.attach(name, member.namespace)
             member.container.release()
-        everyone = list(self.members.values())
-        wait_for_boot(everyone, context.progress)
-        wait_for_all(
-            everyone, "start the application", self._application.is_running, BOOT_DEADLINE_S
-        )
+        booting = list(members.values())
+        wait_for_boot(booting, progress)
+        wait_for_all(booting, "start the application", self._application.is_running, BOOT_DEADLINE_S)
+        return members
 
     def stop(self) -> None:
         self.members, self._wanted = {}, {}
@@ -71,8 +85,15 @@ class OdlCluster:
         self._leader = member
 
     def leadership(self) -> Leadership:
+        return self._leadership(list(self.members))
+
+    def leader_among(self, members: Sequence[str]) -> str | None:
+        return self._leadership(members).leader
+
+    def _leadership(self, names: Sequence[str]) -> Leadership:
         self._check()
-        views = [member.rest.shard(member.role, "operational") for member in self.members.values()]
+        members = [self.members[name] for name in names]
+        views = [member.rest.shard(member.role, "operational") for member in members]
         # A member that was cut off still names the old leader, so believe the latest term.
         latest = max(views, key=lambda view: (view.term, view.leader is not None))
         return Leadership(self._names.get(latest.leader or ""), latest.term)
@@ -111,6 +132,41 @@ class OdlCluster:
             for switch in self._application.mastered(self.members[name])
         }
 
+    def master_among(self, members: Sequence[str], switch: int) -> str | None:
+        mastered = self._application.mastered
+        return next((name for name in members if switch in mastered(self.members[name])), None)
+
+    def stand_by(self, network: Network, preferences: Mapping[int, Sequence[str]]) -> None:
+        """OpenDaylight chooses among a switch's standbys by itself."""
+        self._wiring = network.wiring
+        network.connect(preferences)
+
+        def knows_the_standbys(member: Member) -> bool:
+            candidates = member.rest.switch_candidates()
+            return all(len(candidates.get(s, ())) == len(self.members) for s in preferences)
+
+        self._wait("connect every switch to every member", knows_the_standbys, [self._leader])
+
+    def kill(self, member: str) -> None:
+        self.members.pop(member).remove()
+
+    def revive(self, member: str) -> None:
+        """It comes back empty, and the leader fills it."""
+        rejoining = replace(self._configuration, is_rejoining=True)
+        revived = self._boot([member], rejoining, lambda _: None)
+        self._application.wire(revived[member], self._wiring)
+        self.members.update(revived)
+
+    def freeze(self, member: str) -> None:
+        self.members[member].container.freeze()
+
+    def thaw(self, member: str) -> None:
+        self.members[member].container.thaw()
+
+    def updates(self, member: str) -> list[tuple[str, int]]:
+        assert isinstance(self._application, Reference)
+        return self._application.sightings(self.members[member])
+
     def reset(self) -> None:
         self._application.forget(self.members[self._leader])
 
@@ -142,7 +198,7 @@ class OdlCluster:
         return member is not self.members[self._leader] or not member.rest.switch_owners()
 
     def _check(self) -> None:
-        for member in self.members.values():
+        for member in list(self.members.values()):
             member.check()
 
     def _wait(

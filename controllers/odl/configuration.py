@@ -49,12 +49,18 @@ class Configuration:
     addresses: Sequence[str]
     longest_delay_ms: float = 0
     tuned: bool = True
+    # How long a member may be silent before the others give it up.
+    patience_s: int = 30
+    # A member that is its own first seed could found a second cluster.
+    is_rejoining: bool = False
 
     def files(self, index: int) -> dict[str, bytes]:
         """One member's files, named from the distribution's folder."""
+        others = [address for address in self.addresses if address != self.addresses[index]]
         values = {
             "address": self.addresses[index],
-            "addresses": self.addresses,
+            "seeds": others if self.is_rejoining and others else self.addresses,
+            "patience_s": self.patience_s,
             "role": role(index),
             "roles": [role(other) for other in range(len(self.addresses))],
             "heartbeat_ms": max(_STOCK_HEARTBEAT_MS, math.ceil(3 * self.longest_delay_ms)),

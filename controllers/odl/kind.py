@@ -35,6 +35,8 @@ class OdlKind:
             is_loop_free=app in _EXTRA_FEATURES,
             installs_whole_paths=app in _EXTRA_FEATURES,
             member_mb=_MEMBER_MB,
+            survives_faults=app != "l2switch",
+            lists_updates=app == "reference",
         )
 
     def prepare(

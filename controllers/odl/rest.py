@@ -67,14 +67,21 @@ class Rest:
 
     def switch_owners(self) -> dict[int, str]:
         """The role of each switch's owner, which is the member that asks to be its master."""
+        switches = self._switch_entities()
+        return {n: entity["owner-node"] for n, entity in switches.items() if entity.get("owner-node")}
+
+    def switch_candidates(self) -> dict[int, list[str]]:
+        """The roles of the members that each switch is connected to."""
+        return {n: entity.get("candidate-nodes", []) for n, entity in self._switch_entities().items()}
+
+    def _switch_entities(self) -> dict[int, Any]:
         answer = self.invoke("odl-entity-owners:get-entities", {}) or {}
-        owners = {}
+        switches = {}
         for entity in answer.get("odl-entity-owners:output", {}).get("entities", []):
             prefix, _, datapath = entity["name"].partition(":")
-            is_switch = prefix == "openflow" and entity["type"].endswith(".ServiceEntityType")
-            if is_switch and entity.get("owner-node"):
-                owners[int(datapath)] = entity["owner-node"]
-        return owners
+            if prefix == "openflow" and entity["type"].endswith(".ServiceEntityType"):
+                switches[int(datapath)] = entity
+        return switches
 
     def is_active(self, file_name: str) -> bool:
         """Whether the bundle that was put into deploy/ under this name has started."""

@@ -29,6 +29,7 @@ class Container:
     """Create it, `write` its files, `start` it, attach its network, then `release` it.
 
     The image needs a POSIX `sh`; its own entry point is not used. Output is appended to `log`.
+    With `beside`, it shares the network of that container, which must have started.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Container:
         log: Path,
         environment: Mapping[str, str] | None = None,
         directory: str = "/",
+        beside: "Container | None" = None,
     ) -> None:
         self.log = log
         self._engine = engine
@@ -52,10 +54,10 @@ class Container:
                 environment=dict(environment or {}),
                 working_dir=directory,
                 # No other name resolves without a network, and Java looks its own up.
-                hostname="localhost",
+                hostname=None if beside else "localhost",
                 user="0",
                 labels={leftovers.LABEL: leftovers.lab_name()},
-                network_mode="none",
+                network_mode=f"container:{beside._container.id}" if beside else "none",
                 # Without `detach`, the SDK asks for standard input to close when its client goes.
                 stdin_open=True,
                 auto_remove=True,
@@ -109,8 +111,17 @@ class Container:
 
     def release(self) -> None:
         """Let the command run."""
-        with explained("reach a container"):
-            self._tie._sock.sendall(b"\n")
+        self._tell("")
+
+    def freeze(self) -> None:
+        """Suspend a command that was started through `setsid`.
+
+        `docker pause` would suspend the tie too, and the container could then outlive the lab.
+        """
+        self._tell("STOP")
+
+    def thaw(self) -> None:
+        self._tell("CONT")
 
     def is_running(self) -> bool:
         """It costs no call to the engine. Once it is false, the log is complete."""
@@ -132,6 +143,10 @@ class Container:
                 self._tie._sock.shutdown(socket.SHUT_RDWR)
             self._tie._response.close()
             self._tie = None
+
+    def _tell(self, line: str) -> None:
+        with explained("reach a container"):
+            self._tie._sock.sendall(f"{line}\n".encode())
 
     def _is_gone(self) -> bool:
         try:

@@ -89,6 +89,11 @@ public final class Application implements ApplicationMBean {
     }
 
     @Override
+    public List<String> sightings() throws ExecutionException, InterruptedException, TimeoutException {
+        return hosts.sightings(COMMIT_TIMEOUT_SECONDS);
+    }
+
+    @Override
     public void forget() throws ExecutionException, InterruptedException, TimeoutException {
         hosts.clear().get(COMMIT_TIMEOUT_SECONDS, TimeUnit.SECONDS);
     }

@@ -17,6 +17,9 @@ public interface ApplicationMBean {
     /** How many hosts this member's replica holds. */
     int getKnownHosts();
 
+    /** Every sighting in this member's own replica, as MAC@datapath. */
+    List<String> sightings() throws Exception;
+
     /** Removes every sighting from the datastore, and waits for the commit. */
     void forget() throws Exception;
 }

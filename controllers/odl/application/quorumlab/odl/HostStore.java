@@ -5,10 +5,15 @@ import static org.opendaylight.mdsal.common.api.LogicalDatastoreType.OPERATIONAL
 
 import com.google.common.util.concurrent.Futures;
 import com.google.common.util.concurrent.ListenableFuture;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import org.opendaylight.mdsal.binding.api.DataBroker;
 import org.opendaylight.mdsal.binding.api.DataTreeModification;
 import org.opendaylight.mdsal.common.api.CommitInfo;
@@ -78,6 +83,21 @@ final class HostStore implements AutoCloseable {
                 new TopologyBuilder().withKey(key).build());
         }
         return transaction.commit();
+    }
+
+    /** A read would go to the leader. A new listener is first given what its own member holds. */
+    List<String> sightings(long timeoutSeconds) throws ExecutionException, InterruptedException, TimeoutException {
+        var found = new ArrayList<String>();
+        for (var key : List.of(HOSTS, TRANSIT)) {
+            var held = new CompletableFuture<Optional<Topology>>();
+            var path = DataObjectIdentifier.builder(NetworkTopology.class).child(Topology.class, key).build();
+            try (var registration = broker.registerDataListener(OPERATIONAL, path,
+                    topology -> held.complete(Optional.ofNullable(topology)))) {
+                held.get(timeoutSeconds, TimeUnit.SECONDS).ifPresent(topology -> topology.nonnullNode().values()
+                    .forEach(node -> found.add(node.getNodeId().getValue().split("@")[0] + "@" + portOf(node).datapath())));
+            }
+        }
+        return found;
     }
 
     int knownHosts() {
