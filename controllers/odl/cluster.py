@@ -1,5 +1,6 @@
 """Starts and steers the members: one container each, attached only to the lab's network."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -32,6 +33,7 @@ class OdlCluster:
         self._application = choose_application(context.settings)
         self.members: dict[str, Member] = {}
         self._undo = ExitStack()
+        self._generations = itertools.count(1)
         self._wanted: Mapping[int, str] = {}
         self._leader = self._control.members[0]
 
@@ -61,7 +63,9 @@ class OdlCluster:
             member.container.release()
         booting = list(members.values())
         wait_for_boot(booting, progress)
-        wait_for_all(booting, "start the application", self._application.is_running, BOOT_DEADLINE_S)
+        wait_for_all(
+            booting, "start the application", self._application.is_running, BOOT_DEADLINE_S
+        )
         return members
 
     def stop(self) -> None:
@@ -152,7 +156,7 @@ class OdlCluster:
 
     def revive(self, member: str) -> None:
         """It comes back empty, and the leader fills it."""
-        rejoining = replace(self._configuration, is_rejoining=True)
+        rejoining = replace(self._configuration, generation=next(self._generations))
         revived = self._boot([member], rejoining, lambda _: None)
         self._application.wire(revived[member], self._wiring)
         self.members.update(revived)

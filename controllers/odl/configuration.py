@@ -23,6 +23,7 @@ _JAVA_OPTIONS = (
     "-Dkaraf.delay.console=false",
     "-Djava.net.preferIPv4Stack=true",
 )
+_GENERATION = "org.opendaylight.controller.cluster.access.client.initial.generation"
 _TUNED_JAVA_OPTIONS = (
     # The optimising compiler would go on working, and changing t_c, for minutes.
     "-XX:TieredStopAtLevel=1",
@@ -51,15 +52,16 @@ class Configuration:
     tuned: bool = True
     # How long a member may be silent before the others give it up.
     patience_s: int = 30
-    # A member that is its own first seed could found a second cluster.
-    is_rejoining: bool = False
+    # Above 0 for a member that joins again, and higher each time.
+    generation: int = 0
 
     def files(self, index: int) -> dict[str, bytes]:
         """One member's files, named from the distribution's folder."""
         others = [address for address in self.addresses if address != self.addresses[index]]
         values = {
             "address": self.addresses[index],
-            "seeds": others if self.is_rejoining and others else self.addresses,
+            # A member that is its own first seed could found a second cluster.
+            "seeds": others if self.generation and others else self.addresses,
             "patience_s": self.patience_s,
             "role": role(index),
             "roles": [role(other) for other in range(len(self.addresses))],
@@ -73,7 +75,11 @@ class Configuration:
         }
 
     def java_options(self) -> str:
-        return " ".join(_JAVA_OPTIONS + (_TUNED_JAVA_OPTIONS if self.tuned else ()))
+        options = [*_JAVA_OPTIONS, *(_TUNED_JAVA_OPTIONS if self.tuned else ())]
+        if self.generation:
+            # The leader remembers its last life's transaction numbers, and would refuse them again.
+            options.append(f"-D{_GENERATION}={self.generation}")
+        return " ".join(options)
 
 
 def extend(properties: bytes, key: str, items: Iterable[str]) -> bytes:

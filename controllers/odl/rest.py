@@ -68,11 +68,15 @@ class Rest:
     def switch_owners(self) -> dict[int, str]:
         """The role of each switch's owner, which is the member that asks to be its master."""
         switches = self._switch_entities()
-        return {n: entity["owner-node"] for n, entity in switches.items() if entity.get("owner-node")}
+        return {
+            n: entity["owner-node"] for n, entity in switches.items() if entity.get("owner-node")
+        }
 
     def switch_candidates(self) -> dict[int, list[str]]:
         """The roles of the members that each switch is connected to."""
-        return {n: entity.get("candidate-nodes", []) for n, entity in self._switch_entities().items()}
+        return {
+            n: entity.get("candidate-nodes", []) for n, entity in self._switch_entities().items()
+        }
 
     def _switch_entities(self) -> dict[int, Any]:
         answer = self.invoke("odl-entity-owners:get-entities", {}) or {}

@@ -5,6 +5,7 @@ import select
 import signal
 import socket
 import subprocess
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -117,6 +118,29 @@ def test_no_delay_does_not_wait_for_the_relay_and_carries_each_frame_once(contro
     control.set_delays(uniform(50))
     send(2)
     assert receive(1) == [2]
+
+
+def test_any_backend_drops_and_jitters_only_where_it_is_told_to(control, link):
+    send, receive = link
+    control.set_delays(uniform(60))
+    control.impair({(1, 2): (0, 1)})
+    send(-1)
+    assert set(control.measure_delays()) == set(control.asked_ms) - {(1, 2)}
+    control.impair({(1, 2): (0, 0.5)})
+    for number in range(400):
+        send(number)
+    time.sleep(0.5)
+    control.impair({(1, 2): (50, 0)})
+    send(1000)
+    arrived = []
+    while 1000 not in arrived:
+        arrived += receive(1) or pytest.fail("the lane stayed shut")
+    assert (arrived == sorted(arrived), arrived[0] >= 0, 120 < len(arrived) < 280) == (True,) * 3
+
+    with control._routes([(1, 2)]) as routes:
+        delays_ms = [ms for _ in range(25) for [ms] in delay_probe.probe(routes, 1, 5).values()]
+    assert 9 < min(delays_ms) < 55 < 65 < max(delays_ms)
+    assert control.lost_frames() == 0
 
 
 def test_a_stall_during_calibration_does_not_shorten_the_delays(monkeypatch):

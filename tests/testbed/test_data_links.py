@@ -6,10 +6,12 @@ from contextlib import ExitStack
 
 import pytest
 
+from testbed import processes
 from testbed.control_network import ControlNetwork
 from testbed.data_links import DataLinks
 from testbed.namespaces import Namespace
 from testbed.packet_sockets import drain, open_packet_socket
+from testbed.waiting import wait_for
 from topologies.wiring import Wiring
 
 pytestmark = pytest.mark.lab
@@ -60,3 +62,19 @@ def test_a_link_that_is_down_is_measured_as_missing(ring):
     switches[1].batch("ip", ["link set s1-eth2 down"])
     missing = {pair for pair, delay_ms in links.measure_delays().items() if delay_ms is None}
     assert missing == {(1, 2), (2, 1)}
+
+
+def test_any_backend_takes_the_carrier_from_a_cut_link_and_gives_it_back(ring):
+    links, switches = ring
+
+    def has_carrier():
+        with switches[2].entered():
+            return "LOWER_UP" in processes.run(["ip", "link", "show", "s2-eth2"])
+
+    links.set_delays([5, 5, 5])
+    links.cut([(1, 2)])
+    assert (has_carrier(), len(links.measure_delays())) == (False, 4)
+    links.cut([])
+    wait_for("the carrier", has_carrier, deadline_s=10)
+    assert min(links.measure_delays()[pair] for pair in [(1, 2), (2, 1)]) > 4.5
+    assert links.lost_frames() == 0

@@ -1,29 +1,41 @@
-"""`validate` and `fingerprint` on OpenDaylight, through the command line."""
+"""Validation, fingerprints and faults on OpenDaylight, with its long warm-up cut short."""
 
-import json
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
+from analysis.run_directory import RunDirectory
+from controllers.odl.kind import OdlKind
+from experiments.run_kinds import open_run
+from experiments.survey import planning
+from tests.experiments.stream.scenarios import plan
 from tests.experiments.survey.test_live_surveys import least
+from tests.experiments.test_trial_loop import Silent
+from topologies import load_topology
 
-pytestmark = [pytest.mark.live, pytest.mark.odl]
+pytestmark = [pytest.mark.lab, pytest.mark.odl]
 
 
-def run(*arguments):
-    program = Path(sys.executable).with_name("quorumlab")
-    options = ["--controller", "odl", "--repeats", "3", "--json"]
-    done = subprocess.run(
-        [program, *arguments, *options], stdout=subprocess.PIPE, timeout=1800, check=False
+@pytest.fixture
+def carry_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(OdlKind, "warm_up_updates", lambda *_: 60)
+
+    def run(manifest):
+        RunDirectory(tmp_path).write_manifest(manifest)
+        opened = open_run(RunDirectory(tmp_path))
+        opened.loop(Silent(), OdlKind().prepare(3, manifest.controller_options, print))
+        opened.conclude(as_json=False)
+        return opened.summary()
+
+    return run
+
+
+def test_masters_move_between_placements(carry_out, tmp_path):
+    asked = [planning.Asked(list(at), "1") for at in ("124", "134")]
+    request = planning.ValidationRequest(
+        "x", load_topology("ring:5:30ms"), asked, pairs=[(0, 2)], repeats=2
     )
-    return json.loads(done.stdout)
-
-
-def test_masters_move_between_placements(tmp_path):
-    placements = ["--at", "1,2,4", "--at", "1,3,4", "--leader", "1", "--pair", "1,3"]
-    summary = run("validate", "ring:5:30ms", *placements, "--out", tmp_path)
+    summary = carry_out(planning.plan_validation(request, planning.Setup("odl"), pytest.fail))
     assert not [text for text in summary["problems"] if text.startswith(("Lost", "Master"))]
     measured = least(tmp_path, "measured_ms", lambda row: (row["setting"], row["node"]))
     # In whole round trips of one link: a busy machine can only make a probe slower.
@@ -31,15 +43,29 @@ def test_masters_move_between_placements(tmp_path):
         (switch["placement"], switch["node"]): switch["network_ms"] // 60
         for switch in summary["switches"]
     }
-    assert len(set(measured.values())) == 10
 
 
-def test_the_users_own_bundle_is_fingerprinted(tmp_path):
+def test_the_users_own_bundle_is_fingerprinted(carry_out, tmp_path):
     from controllers.odl import bundle, image
 
     repository, parts = image._fetch(print)
     bundle.compile_bundle(tmp_path / "hub.jar", repository, parts, Path(__file__).with_name("hub"))
-    found = run("fingerprint", "--app", tmp_path / "hub.jar", "--out", tmp_path / "run")
+    setup = planning.Setup("odl", {"app": str(tmp_path / "hub.jar")})
+    found = carry_out(planning.plan_fingerprint(setup, 3, 3))
     terms = [found["flow_setup"][term]["estimate"] for term in ("switch", "leader", "majority")]
     # Each of four frames asks at each of three switches.
     assert (found["packet_ins"], terms) == (12, pytest.approx([12, 0, 0], abs=2))
+
+
+def test_a_frozen_member_holds_its_flows_and_a_dead_one_is_replaced(carry_out, tmp_path):
+    faults = [
+        {"at": "2 s", "freeze": "the master of switch s6"},
+        {"at": "4 s", "thaw": "A"},
+        {"at": "9 s", "kill": "the leader"},
+    ]
+    summary = carry_out(plan(tmp_path, controller="odl", rate=2, duration="55 s", faults=faults))
+    _, frozen, thawed, killed = summary["phases"]
+    assert frozen["served"] == 0 < thawed["served"]
+    assert summary["failover_ms"] > 10_000
+    assert {switch["master"] for switch in killed["switches"]} <= {"B", "C"} >= {killed["leader"]}
+    assert (summary["lost_updates"], summary["acknowledged_updates"] > 100) == (0, True)

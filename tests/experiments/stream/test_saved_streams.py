@@ -1,0 +1,105 @@
+"""Real runs with faults and with load, as they were first saved, opened by today's code."""
+
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from analysis.run_directory import RunDirectory
+from analysis.stream.faults import judge_faults
+from analysis.stream.load import judge_load
+from analysis.stream.measurements import read_stream
+from testbed.tools import TSHARK
+from tests.experiments.survey.test_saved_surveys import edit_manifest, invoke
+
+FIXTURES = Path(__file__).parents[2] / "fixtures"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def tshark(unavailable):
+    if problem := TSHARK.problem():
+        unavailable(problem)
+
+
+@pytest.fixture
+def faults(tmp_path):
+    return shutil.copytree(FIXTURES / "run-format-2-faults", tmp_path / "faults")
+
+
+@pytest.fixture(scope="module")
+def load():
+    return read_stream(RunDirectory(FIXTURES / "run-format-2-load"))
+
+
+@pytest.mark.parametrize("kind", ["faults", "load"])
+def test_the_times_come_from_the_capture_again(tmp_path, kind):
+    run = shutil.copytree(FIXTURES / f"run-format-2-{kind}", tmp_path / kind)
+    saved = (run / "trials.csv").read_bytes()
+    (run / "trials.csv").unlink()
+    status, summary = invoke("report", str(run))
+    assert (status, summary["kind"], (run / "trials.csv").read_bytes()) == (0, kind, saved)
+    assert '<img src="data:image/svg' in (run / "report.html").read_text("utf-8")
+
+
+def test_failover_is_the_gap_in_arrivals_at_the_second_host(faults):
+    rows = [line.split(",") for line in (faults / "trials.csv").read_text().splitlines()]
+    arrivals = sorted(float(row[5]) for row in rows if row[1] == "judged" and row[5])
+    summary = invoke("report", str(faults))[1]
+    gaps = [later - earlier for earlier, later in zip(arrivals, arrivals[1:], strict=False)]  # noqa: RUF007
+    assert summary["failover_ms"] == pytest.approx(max(gaps), abs=0.01)
+    assert summary["lost_flows"] == sum(row[1] == "judged" and not row[6] for row in rows) > 0
+    assert summary["lost_updates"] == 0
+
+
+def test_an_acknowledged_update_that_one_member_lacks_is_a_difference(faults):
+    stores = json.loads((path := faults / "stores-1.json").read_text())
+    stores["members"][2][min(stores["members"][2])].pop()
+    path.write_text(json.dumps(stores))
+    status, summary = invoke("report", str(faults))
+    assert (status, summary["lost_updates"]) == (1, 1)
+    path.unlink()
+    assert invoke("report", str(faults))[1]["lost_updates"] is None
+
+
+def test_flows_that_pass_without_a_majority_are_a_difference(faults):
+    edit_manifest(faults, faults=[{"at_ms": 2000, "action": "partition", "sides": [[0], [1], [2]]}])
+    [difference] = judge_faults(read_stream(RunDirectory(faults))).differences
+    assert "were set up although none should be" in difference
+
+
+def changed(load, change, faults=None):
+    """The fixture, with each flow of its second rate changed."""
+    *others, last = load.rounds
+    flows = {mac: change(flow) for mac, flow in last.flows.items()}
+    return judge_load(
+        replace(load, rounds=[*others, replace(last, flows=flows, faults=faults or {})])
+    )
+
+
+def late(flow):
+    return replace(flow, answered_ns=flow.answered_ns + 90_000_000)
+
+
+def queued(flow):
+    *others, last = flow.updates
+    return replace(
+        late(flow), updates=[*others, replace(last, asked_ns=last.asked_ns - 90_000_000)]
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "faults", "state", "verdict"),
+    [
+        (lambda flow: flow, None, "holds", "holds"),
+        (queued, None, "controller", "holds"),
+        (late, None, "testbed", "inconclusive"),
+        (queued, {"drifted delay": "far"}, "testbed", "inconclusive"),
+        (lambda flow: replace(flow, answered_ns=None), None, "controller", "holds"),
+    ],
+    ids=["no queue", "in the cluster", "in the switches", "drifted delay", "all lost"],
+)
+def test_a_full_controller_is_told_from_a_full_testbed(load, change, faults, state, verdict):
+    result = changed(load, change, faults)
+    assert ([rate.state for rate in result.rates], result.verdict) == (["holds", state], verdict)
