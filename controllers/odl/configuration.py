@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from controllers.odl.rest import DATASTORES
 from controllers.odl.templates import render
 
 FEATURES_FILE = "etc/org.apache.karaf.features.cfg"
@@ -78,7 +79,7 @@ class Configuration:
         options = [*_JAVA_OPTIONS, *(_TUNED_JAVA_OPTIONS if self.tuned else ())]
         if self.generation:
             # The leader remembers its last life's transaction numbers, and would refuse them again.
-            options.append(f"-D{_GENERATION}={self.generation}")
+            options += [f"-D{_GENERATION}.datastore-{d}={self.generation}" for d in DATASTORES]
         return " ".join(options)
 
 

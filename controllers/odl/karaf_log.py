@@ -13,6 +13,7 @@ _FATAL = {
         "l2switch's ARP handler cannot start in reactive mode; docs/opendaylight.md has the fix"
     ),
     "Unable to start container for blueprint bundle": "one of its bundles cannot start",
+    "Creation of node failed": "its OpenFlow plugin could not write to the datastore",
     "OutOfMemoryError": "it ran out of memory",
     "addressed to unknown local address": "the members have different cluster names",
     "Cluster Node is not compatible|incompatible settings": "the members' settings differ",
