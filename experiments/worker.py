@@ -10,12 +10,12 @@ import queue
 import signal
 import sys
 import threading
-import time
 import traceback
 from pathlib import Path
 
 from analysis.run_directory import RunDirectory
 from experiments import locks
+from testbed.tie import end_with_caller
 from topologies.errors import LabError, QuorumlabError
 
 _GRACE_S = 15
@@ -23,22 +23,13 @@ _GRACE_S = 15
 
 class _Link:
     def __init__(self) -> None:
-        # Keep the pipes to ourselves, where no child or library can print into them or read them.
+        # Keep the pipe to ourselves, where no child or library can print into it.
         self._events = os.fdopen(os.dup(1), "w")
-        self._input = os.fdopen(os.dup(0))
         os.dup2(2, 1)
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        self._answers: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._unanswered = 0
         self._turn = threading.Lock()
-        threading.Thread(target=self._listen, daemon=True).start()
-
-    def _listen(self) -> None:
-        for line in self._input:
-            self._answers.put(line)
-        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
-        time.sleep(_GRACE_S)
-        os._exit(1)
+        end_with_caller(_GRACE_S, on_line=lambda: self._answers.put(None))
 
     def send(self, event: str, **details: object) -> None:
         with self._turn:

@@ -5,9 +5,7 @@ Arguments: the archive, the path of the machine's Docker socket, then the featur
 """
 
 import contextlib
-import os
 import sys
-import threading
 from pathlib import Path
 
 from controllers.odl import release, rootfs
@@ -17,6 +15,7 @@ from controllers.odl.templates import render
 from testbed import http, isolation
 from testbed.docker.engine import explained, open_engine
 from testbed.docker.leftovers import lab_name
+from testbed.tie import end_with_caller
 from topologies.errors import QuorumlabError
 
 _FILLED = b"The bundle cache is filled."
@@ -44,13 +43,8 @@ def _boot(archive: Path, socket: str, features: list[str]) -> None:
         sys.stdout.buffer.flush()
 
 
-def _end_with_the_caller() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
-
-
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_the_caller, daemon=True).start()
+    end_with_caller()
     try:
         _boot(Path(sys.argv[1]), sys.argv[2], sys.argv[3:])
     except QuorumlabError as error:
