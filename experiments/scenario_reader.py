@@ -110,8 +110,9 @@ def _section_in(annotation: object) -> Any:
 
 
 def _explain(error: ErrorDetails, section: type[Section]) -> str:
-    keys = [part for part in error["loc"] if isinstance(part, str) and part != "[key]"]
-    key, kind = keys[-1], error["type"]
+    keys, kind = [part for part in error["loc"] if isinstance(part, str)], error["type"]
+    # pydantic's mark for a fault in a name, unless it is the file's own unknown key.
+    key = keys[-2] if keys[-1] == "[key]" and kind != "extra_forbidden" else keys[-1]
     context: dict[str, Any] = error.get("ctx", {})
     if kind == "extra_forbidden":
         for outer in keys[:-1]:

@@ -4,6 +4,7 @@ Nothing is typed by its look: a site called NO, or a member called 010, stays wh
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,16 @@ DEEPEST = 10
 Where = tuple[str | int, ...]
 
 
+def _events(text: str) -> Iterator[Any]:
+    loader = yaml.BaseLoader(text)
+    try:
+        yield from iter(loader.get_event, None)
+    except (ValueError, OverflowError):
+        # PyYAML hands the numbers of escapes and directives to Python unchecked.
+        problem, mark = "a number or an escape is out of range", loader.get_mark()
+        raise yaml.MarkedYAMLError(problem=problem, problem_mark=mark) from None
+
+
 class YamlDocument:
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         self.path = path
@@ -29,7 +40,7 @@ class YamlDocument:
         text = read_text(path, MOST_BYTES, warn).replace("\xa0", " ")
         text = "\n".join(line.rstrip() for line in text.split("\n"))
         try:
-            self.data = self._document(yaml.parse(text, yaml.BaseLoader))
+            self.data = self._document(_events(text))
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             remedy = (
@@ -73,9 +84,10 @@ class YamlDocument:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(str(event.anchor), line)
         if isinstance(event, yaml.ScalarEvent):
+            text = self._text(event.value, line)
             if event.anchor:
-                self._anchors[event.anchor] = event.value
-            return event.value
+                self._anchors[event.anchor] = text
+            return text
         if isinstance(event, yaml.SequenceStartEvent):
             items: list[Any] = []
             while not isinstance(item := next(events), yaml.SequenceEndEvent):
@@ -92,6 +104,14 @@ class YamlDocument:
             self._lines[*where, key] = line
             mapping[key] = self._value(next(events), events, (*where, key))
         return mapping
+
+    def _text(self, value: str, line: int) -> str:
+        """Escapes can spell what no file name or saved text can hold."""
+        if "\0" not in value:
+            with suppress(UnicodeError):
+                # JSON writes a rare character as two escapes, which PyYAML leaves apart.
+                return value.encode("utf-16", "surrogatepass").decode("utf-16")
+        raise self._error(line, f"{value!r} holds a control character. Remove it.")
 
     def _alias(self, anchor: str, line: int) -> str:
         self._aliases += 1

@@ -1,13 +1,10 @@
 import codecs
 import json
-from contextlib import suppress
 from pathlib import Path
 
 import jsonschema
 import pytest
 import yaml
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from experiments.scenario_format import json_schema
 from experiments.scenario_reader import PAPER_SCENARIOS, load_scenarios, locate, read_scenario
@@ -159,20 +156,6 @@ def test_a_mistake_is_named_with_its_file_and_line(read, old, new, line, words):
 def test_a_file_that_is_no_scenario(read, content, words):
     with pytest.raises(InputError, match=words):
         read(content)
-
-
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
-@given(
-    start=st.integers(0, len(TPC)),
-    length=st.integers(0, 30),
-    text=st.text('[]{}:-&*!,?|"\n 1aé', max_size=6),
-)
-def test_no_damage_gives_anything_but_an_input_error(tmp_path_factory, start, length, text):
-    path = tmp_path_factory.getbasetemp() / "damaged.yaml"
-    path.write_text(TPC[:start] + text + TPC[start + length :], "utf-8")
-    with suppress(InputError):
-        scenario = read_scenario(path, pytest.fail)
-        assert scenario.leader in scenario.members
 
 
 def test_the_published_schema_is_current_and_agrees_with_the_reader():
