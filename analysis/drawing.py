@@ -68,6 +68,8 @@ def save(figure: Figure, name: str, directory: RunDirectory) -> str:
     with directory.replacing(f"figures/{name}.svg") as path:
         path.write_bytes(svg := _svg(figure))
     figure.set_layout_engine("none")
+    # In memory, because matplotlib can turn a failed write into an error of another kind.
+    figure.savefig(pdf := io.BytesIO(), format="pdf", metadata={"CreationDate": None})
     with directory.replacing(f"figures/{name}.pdf") as path:
-        figure.savefig(path, format="pdf", metadata={"CreationDate": None})
+        path.write_bytes(pdf.getvalue())
     return _address(svg)

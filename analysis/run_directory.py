@@ -57,6 +57,9 @@ class RunDirectory:
         try:
             yield partial
             partial.replace(self.path / name)
+        except OSError as error:
+            error.filename = error.filename or str(self.path / name)  # A failed write names none.
+            raise
         finally:
             partial.unlink(missing_ok=True)
 

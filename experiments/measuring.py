@@ -3,12 +3,12 @@
 import shlex
 import time
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
 from analysis.records import Record
 from controllers.registry import find_kind
-from experiments import results_folder, terminal
+from experiments import full_disk, results_folder, terminal
 from experiments.display import LiveDisplay
 from experiments.run_kinds import Plan, Run, open_run
 from testbed import tools
@@ -64,24 +64,35 @@ def start(plan: Plan, name: str, out: Path | None, as_json: bool) -> int:
     with locks.held_by_command(directory):
         results_folder.check_unused(directory.path)
         directory.write_manifest(plan)
-        return _finish(open_run(directory), settings, as_json)
+        with _minding_the_disk(run := open_run(directory)):
+            return _finish(run, settings, as_json)
 
 
 def resume(run: Run, as_json: bool) -> int:
     if run.is_complete():
         terminal.note(f"{run.directory.path} is already complete.")
-        return run.conclude(as_json)
+        with _minding_the_disk(run):
+            return run.conclude(as_json)
     settings = prepare(run.plan())
     from experiments import locks
 
-    with locks.held_by_command(run.directory):
+    with locks.held_by_command(run.directory), _minding_the_disk(run):
         return _finish(run, settings, as_json)
+
+
+def _resuming(run: Run) -> str:
+    return f"quorumlab run --resume --out {shlex.quote(str(run.directory.path))}"
+
+
+def _minding_the_disk(run: Run) -> AbstractContextManager[None]:
+    return full_disk.explained(f"Finished trials are kept. Make room, then: {_resuming(run)}")
 
 
 def _finish(run: Run, settings: Mapping[str, str], as_json: bool) -> int:
     path = run.directory.path
+    full_disk.require_room(path)
     terminal.note(f"Measuring into {path}; about {max(1, round(run.expected_s() / 60))} min.")
-    going_on = f"To go on: quorumlab run --resume --out {shlex.quote(str(path))}"
+    going_on = f"To go on: {_resuming(run)}"
     try:
         measure(run, settings)
     except KeyboardInterrupt:
@@ -92,6 +103,8 @@ def _finish(run: Run, settings: Mapping[str, str], as_json: bool) -> int:
             terminal.note(going_on)
         return INTERRUPTED
     except LabError as error:
+        # A full disk stops a lab in many ways, and no log can say so.
+        full_disk.require_room(path)
         status = run.conclude(as_json, failure=f"The run stopped early. {error}")
         terminal.note(going_on)
         return status

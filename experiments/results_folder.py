@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from analysis.records import Scenario
-from analysis.run_directory import MANIFEST, RunDirectory, give_to, slug
+from analysis.run_directory import MANIFEST, PARTIAL_SUFFIX, RunDirectory, give_to, slug
 from experiments.scenario_reader import PAPER_SCENARIOS
 from topologies.errors import InputError
 
@@ -39,6 +39,11 @@ def _make(path: Path) -> bool:
     return True
 
 
+def is_blank(path: Path) -> bool:
+    """Whether a directory is empty, but for what a run leaves if it is killed before it begins."""
+    return path.is_dir() and all(each.name == MANIFEST + PARTIAL_SUFFIX for each in path.iterdir())
+
+
 def check_unused(out: Path) -> None:
     if (out / MANIFEST).exists():
         raise InputError(
@@ -47,7 +52,7 @@ def check_unused(out: Path) -> None:
         )
     if out.is_symlink() and not out.exists():
         raise InputError(f"{out} is a link that leads nowhere. Choose another --out.")
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+    if out.exists() and not is_blank(out):
         raise InputError(f"{out} exists and is not an empty directory. Choose another --out.")
 
 

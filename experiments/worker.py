@@ -11,6 +11,7 @@ import signal
 import sys
 import threading
 import traceback
+from contextlib import suppress
 from pathlib import Path
 
 from analysis.run_directory import RunDirectory
@@ -63,7 +64,8 @@ def _work(link: _Link, directory: RunDirectory, settings: dict[str, str]) -> Non
     except BrokenPipeError:
         pass
     except Exception as error:
-        traceback.print_exc()
+        with suppress(OSError):  # The log may be on a full disk.
+            traceback.print_exc()
         link.send("error", message=f"The lab failed: {error}", exit_status=LabError.exit_status)
     else:
         link.send("done")

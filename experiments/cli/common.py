@@ -6,10 +6,11 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
+from experiments import full_disk
 from topologies.errors import InputError, LabError, QuorumlabError
 
 app = typer.Typer(
@@ -28,6 +29,20 @@ def option(metavar: str, text: str) -> typer.models.OptionInfo:
     return info
 
 
+def _discard(stream: TextIO) -> None:
+    """Or Python would try what is left in it again on the way out, and change the exit status."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+@contextmanager
+def _if_writable(stream: TextIO) -> Iterator[None]:
+    try:
+        yield
+        stream.flush()
+    except OSError:
+        _discard(stream)
+
+
 @contextmanager
 def reporting_errors(as_json: bool = False) -> Iterator[None]:
     """Turn every failure into one message and the exit status that scripts expect."""
@@ -38,11 +53,13 @@ def reporting_errors(as_json: bool = False) -> Iterator[None]:
     except KeyboardInterrupt:
         raise typer.Exit(130) from None
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
         raise typer.Exit(141) from None
     except Exception as error:
         if isinstance(error, QuorumlabError):
             failure = error
+        elif isinstance(error, OSError) and full_disk.is_cause_of(error):
+            failure = full_disk.explain(error, "Make room, then give the same command again.")
         elif isinstance(error, OSError) and error.filename:
             failure = InputError(
                 f"{error.filename}: {error.strerror}. Use a path that you can write to, with room."
@@ -53,7 +70,9 @@ def reporting_errors(as_json: bool = False) -> Iterator[None]:
             failure = LabError(f"quorumlab itself failed: {error}")
         from experiments import terminal
 
-        terminal.say(f"Error: {failure}", "red", terminal.err)
-        if as_json:
-            print(json.dumps({"error": str(failure)}))
+        with _if_writable(sys.stderr):
+            terminal.say(f"Error: {failure}", "red", terminal.err)
+        with _if_writable(sys.stdout):
+            if as_json:
+                print(json.dumps({"error": str(failure)}))
         raise typer.Exit(failure.exit_status) from None

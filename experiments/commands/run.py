@@ -12,7 +12,7 @@ from experiments import measuring, planning, results_folder, terminal
 from experiments.commands.dry_run import show_plan
 from experiments.line_run import LineRun
 from experiments.run_kinds import Plan, open_run
-from experiments.scenario_reader import line_scenario, names_topology, open_scenarios
+from experiments.scenario_reader import BUILT_IN, line_scenario, names_topology, open_scenarios
 from experiments.yaml_document import YamlDocument
 from topologies.errors import InputError
 
@@ -88,16 +88,26 @@ def _run_on_topology(document: YamlDocument, request: Request) -> int:
     )
 
 
+def _is_run_directory(name: str) -> bool:
+    is_scenario = name.upper() in (*BUILT_IN, "ALL")
+    return Path(name, MANIFEST).is_file() or (Path(name).is_dir() and not is_scenario)
+
+
 def _resume(request: Request) -> int:
     """What the command line says must agree with how the run began."""
     path, names = request.out, request.scenarios
-    if path is None and len(names) == 1 and Path(names[0], MANIFEST).is_file():
+    if path is None and len(names) == 1 and _is_run_directory(names[0]):
         path, names = Path(names[0]), []
     documents = open_scenarios(names, terminal.warn)
     if path is None:
         if not documents:
             raise InputError("--resume needs the run's scenario, or its directory as --out.")
         path = results_folder.RESULTS / _folder_name(documents) / results_folder.LATEST
+    if not path.exists() or results_folder.is_blank(path):
+        raise InputError(
+            f"{path} holds no run to resume. If one was stopped before it had written {MANIFEST}, "
+            "nothing was measured: give its command again, without --resume."
+        )
     # `latest` may move on while this run goes.
     run = open_run(RunDirectory(path.resolve() if path.is_symlink() else path))
     plan = run.plan()
