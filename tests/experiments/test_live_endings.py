@@ -15,6 +15,7 @@ from tests.experiments.test_live_runs import rows
 pytestmark = pytest.mark.live
 
 AS_ROOT = [] if os.getuid() == 0 else ["sudo"]
+SETTINGS = Path("/proc/sys")
 SHARED_SETTINGS = ["kernel/pty/max", "net/core/rmem_max", "net/ipv4/neigh/default/gc_thresh3"]
 
 
@@ -22,7 +23,8 @@ def machine():
     return {
         "links": sorted(path.name for path in Path("/sys/class/net").iterdir()),
         "mounts": Path("/proc/self/mounts").read_text(),
-        "settings": [Path("/proc/sys", name).read_text() for name in SHARED_SETTINGS],
+        # Inside a lab, some of them are out of sight.
+        "settings": [p.read_text() for name in SHARED_SETTINGS for p in SETTINGS.glob(name)],
         "scratch": sorted(Path("/run/lock").iterdir()),
     }
 
@@ -36,6 +38,13 @@ def living():
             if state != "Z":
                 parents[int(process.name)] = int(parent)
     return parents
+
+
+def family_of(ancestor):
+    parents, family = living(), {ancestor}
+    while more := {p for p, parent in parents.items() if parent in family} - family:
+        family |= more
+    return family
 
 
 class Run:
@@ -68,9 +77,7 @@ class Run:
     def until_trials(self, count):
         wait_for("the first trials", lambda: len(self.journal()) >= count, deadline_s=120)
         self.lab = int((self.directory / "lab.pid").read_text().split()[0])
-        parents, self.family = living(), {self.process.pid}
-        while more := {p for p, parent in parents.items() if parent in self.family} - self.family:
-            self.family |= more
+        self.family = family_of(self.process.pid)
         assert len(self.family) > 20
         return self
 
