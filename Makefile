@@ -13,7 +13,7 @@ PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-odl test-netem lint benchmark benchmark-placement clean
+.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-odl test-netem soak lint benchmark benchmark-placement clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -62,6 +62,9 @@ test-netem: setup ## A short experiment on netem, in a QEMU guest with Debian's 
 	@scripts/setup.sh netem
 	$(BIN)/pytest -m vm
 
+soak: setup ## Kill real runs at 50 random moments, and resume them (about 5 minutes)
+	$(BIN)/pytest -v -rP tests/experiments/soak.py $(ARGS)
+
 lint: venv ## ruff, mypy and import-linter
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -72,6 +75,8 @@ benchmark: setup ## Measure the figures in docs/benchmarks.md (about 35 minutes,
 	$(BIN)/python -m benchmarks.lab_speed
 	$(BIN)/python -m benchmarks.idle_cost
 	$(BIN)/python -m benchmarks.harness_cost
+	$(BIN)/python -m benchmarks.relay_load
+	$(BIN)/python -m benchmarks.analysis_growth
 	$(BIN)/python -m benchmarks.model_error
 	@scripts/setup.sh odl
 	$(BIN)/python -m benchmarks.odl_boot

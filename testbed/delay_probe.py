@@ -9,7 +9,7 @@ import socket
 import struct
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
@@ -71,7 +71,12 @@ def _send(route: Route, serial: bytes) -> int | None:
     return None
 
 
-def probe(routes: Mapping[Key, Route], count: int, patience_s: float) -> dict[Key, list[float]]:
+def probe(
+    routes: Mapping[Key, Route],
+    count: int,
+    patience_s: float,
+    pause: Callable[[], None] = lambda: time.sleep(_GAP_S),
+) -> dict[Key, list[float]]:
     """Send `count` probes along each route; return the delays in ms of those that arrived."""
     delays_ms: dict[Key, list[float]] = defaultdict(list)
     under_way: dict[bytes, tuple[Key, int]] = {}
@@ -89,7 +94,7 @@ def probe(routes: Mapping[Key, Route], count: int, patience_s: float) -> dict[Ke
             serial = _SERIAL.pack(next(_serials))
             if sent_ns := _send(route, serial):
                 under_way[serial] = (key, sent_ns)
-            time.sleep(_GAP_S)
+            pause()
             collect(0)
         end_s = time.monotonic() + patience_s
         while under_way and (remaining_s := end_s - time.monotonic()) > 0:
