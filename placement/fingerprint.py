@@ -34,7 +34,7 @@ def read_fingerprint(
     key = "per_probe" if of_probe else "per_packet_in"
     if not isinstance(document, dict) or key not in document:
         raise InputError(f"{path} is not a fingerprint: it has no {key!r}. {_REMEDY}")
-    if (version := document.get("format", FORMAT)) != FORMAT:
+    if (version := document.get("format", FORMAT)) not in (FORMAT, str(FORMAT)):
         raise InputError(f"{path} has format {version!r}, not {FORMAT}. Upgrade quorumlab.")
     if not isinstance(weights := document[key], dict):
         raise InputError(f"{path} holds no result: its run did not finish. Complete it first.")
