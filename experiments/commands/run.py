@@ -105,8 +105,8 @@ def _resume(request: Request) -> int:
         path = results_folder.RESULTS / _folder_name(documents) / results_folder.LATEST
     if not path.exists() or results_folder.is_blank(path):
         raise InputError(
-            f"{path} holds no run to resume. If one was stopped before it had written {MANIFEST}, "
-            "nothing was measured: give its command again, without --resume."
+            f"{path} is not a run directory: it has no {MANIFEST}. If a run was stopped before "
+            "it wrote that, nothing was measured: give its command again, without --resume."
         )
     # `latest` may move on while this run goes.
     run = open_run(RunDirectory(path.resolve() if path.is_symlink() else path))

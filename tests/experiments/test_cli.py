@@ -146,6 +146,15 @@ def test_a_crash_is_never_taken_for_a_verdict(invoke, monkeypatch):
     assert invoke("run", "TPC", "--dry-run").exit_code == 3
 
 
+def test_a_run_that_was_killed_in_its_first_manifest_can_be_given_again(invoke, tmp_path):
+    (tmp_path / "run").mkdir()
+    (tmp_path / "run/manifest.json.partial").write_text('{"format"')
+    assert "give its command again" in invoke("run", "run", "--resume").stderr
+    assert invoke("run", "TPC", "--out", "run", "--dry-run").exit_code == 0
+    (tmp_path / "run/notes.txt").touch()
+    assert invoke("run", "TPC", "--out", "run", "--dry-run").exit_code == 2
+
+
 def test_a_printed_scenario_can_be_run(invoke, tmp_path):
     (tmp_path / "copy.yaml").write_text(invoke("scenario", "tpf").stdout)
     assert (
