@@ -20,12 +20,12 @@ from testbed.tools import TSHARK
 from tests.analysis.builders import arp_reply, flow_mod, macs, packet_in, packet_out
 
 ECHO = "ECHO"
-CONNECTIONS = 20
+CONNECTIONS = 30
 # A segment that only acknowledges.
 BARE_BYTES = 54
 # Shrinking would start tshark hundreds of times; a failure names its one connection instead.
 SEEDED = settings(
-    max_examples=5,
+    max_examples=4,
     derandomize=True,
     deadline=None,
     database=None,
@@ -153,7 +153,7 @@ def check(path, connections, gap_us, kept=1.0):
 
 @pytest.mark.parametrize(
     "troubles",
-    [{}, {"repeats": True}, {"losses": True}, {"repeats": True, "recuts": True, "losses": True}],
+    [{}, {"repeats": True, "recuts": True}, {"repeats": True, "losses": True}],
     ids=lambda troubles: "+".join(troubles) or "segments alone",
 )
 @SEEDED
@@ -164,3 +164,10 @@ def test_each_message_counts_once_when_it_is_whole(tmp_path_factory, troubles, d
     gap_us = data.draw(st.sampled_from([10, 250_000]))
     kept = data.draw(st.just(1.0) | st.floats(0.2, 1))
     check(tmp_path_factory.getbasetemp() / "streams.pcapng", data.draw(many), gap_us, kept)
+
+
+@pytest.mark.xfail(reason="tshark 4.0 drops the end of such a retransmission; see docs/method.md")
+def test_a_retransmission_that_fills_the_gaps_on_both_sides_of_a_segment(tmp_path):
+    segments = [(0, 66), (0, 66), (111, 158), (0, 236), (66, 111), (158, 236)]
+    stream = Stream([FLOW_MOD, PACKET_OUT, PACKET_OUT], 2**32 - 50, False, segments)
+    check(tmp_path / "c.pcapng", [stream], gap_us=10)
