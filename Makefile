@@ -71,16 +71,19 @@ lint: venv ## ruff, mypy and import-linter
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: setup ## Measure the figures in docs/benchmarks.md (about 35 minutes, on an idle machine)
+benchmark: setup ## Measure the figures in docs/benchmarks.md (about an hour, on an idle machine)
 	$(BIN)/python -m benchmarks.lab_speed
 	$(BIN)/python -m benchmarks.idle_cost
 	$(BIN)/python -m benchmarks.harness_cost
 	$(BIN)/python -m benchmarks.relay_load
 	$(BIN)/python -m benchmarks.analysis_growth
 	$(BIN)/python -m benchmarks.model_error
+	$(BIN)/python -m benchmarks.validation_error
+	$(BIN)/python -m benchmarks.lab_growth
 	@scripts/setup.sh odl
 	$(BIN)/python -m benchmarks.odl_boot
 	$(BIN)/python -m benchmarks.model_error --controller odl
+	$(BIN)/python -m benchmarks.validation_error --controller odl
 
 benchmark-placement: venv ## Measure docs/placement-benchmarks.md: ARGS='--zoo DIR --orlib DIR' (about 6 minutes)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmark]'
