@@ -12,6 +12,7 @@ delays of their own are the ends after the members'.
 
 import itertools
 import socket
+import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
@@ -62,6 +63,8 @@ class ControlNetwork:
         ]
         self._pairs = list(itertools.permutations(range(len(self._ports)), 2))
         self._ends: dict[int, Namespace] = {}
+        # A member may start again, in another thread, while delays are being measured.
+        self._moving = threading.Lock()
         self._switches: Mapping[int, Namespace] = {}
         # The one-way delays that are in force, between ends.
         self.asked_ms: dict[Pair, float] = {}
@@ -114,10 +117,11 @@ class ControlNetwork:
         """
         end = self._end(member)
         previous, own = self._ends[end], Namespace(namespace.path)
-        previous.batch("ip", [f"link set {INTERFACE} netns {own.path}"])
-        if previous not in self._homes:
-            previous.close()
-        self._configure(end, own)
+        with self._moving:
+            previous.batch("ip", [f"link set {INTERFACE} netns {own.path}"])
+            self._configure(end, own)
+            if previous not in self._homes:
+                previous.close()
 
     def attach_switches(self, switches: Mapping[int, Namespace]) -> None:
         """Give each switch an `eth0` behind the router, replacing any earlier switches."""
@@ -181,7 +185,7 @@ class ControlNetwork:
     def measure_delays(self) -> dict[Pair, float | None]:
         """The median of each delay in `asked_ms` that is not impaired; None if no probe arrived."""
         pairs = [pair for pair in self.asked_ms if not self._line.is_impaired(self._lane(pair))]
-        with self._routes(pairs) as routes:
+        with self._moving, self._routes(pairs) as routes:
             return dict(zip(pairs, self._line.measure(routes).values(), strict=True))
 
     def lost_frames(self) -> int:

@@ -5,7 +5,7 @@
 import os
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from testbed.isolation import HOST_PROC
@@ -23,6 +23,11 @@ class ProcessorTime:
     stolen_s: float
     # Used by processes outside the lab. The clock is coarse: only sums of these mean much.
     others_s: float
+
+    def __add__(self, other: "ProcessorTime") -> "ProcessorTime":
+        return ProcessorTime(
+            *(round(a + b, 3) for a, b in zip(astuple(self), astuple(other), strict=True))
+        )
 
     def since(self, earlier: "ProcessorTime") -> "ProcessorTime":
         return ProcessorTime(

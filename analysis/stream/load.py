@@ -141,7 +141,7 @@ def judge_load(measurements: StreamMeasurements, failure: str | None = None) -> 
     )
     if (limit := result.limit) and limit.testbed:
         problems.append(
-            f"The testbed gave out at {limit.per_s:g} flows a second, before the controller was "
-            f"seen to: {'; '.join(limit.testbed)}."
+            f"The model stops holding at {limit.per_s:g} flows a second, but there the testbed "
+            f"could be the cause: {'; '.join(limit.testbed)}."
         )
     return result

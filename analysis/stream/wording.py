@@ -93,7 +93,7 @@ def fault_sentences(result: FaultResult) -> list[str]:
 
 
 def rates_table(result: LoadResult, *, brief: bool = False) -> Table:
-    states = {"holds": "holds", "controller": "controller full", "testbed": "testbed full"}
+    states = {"holds": "holds", "controller": "controller full", "testbed": "testbed unsound"}
     rows = [
         [
             *(states[rate.state], f"{rate.per_s:g}", f"{rate.lost}/{rate.offered}"),

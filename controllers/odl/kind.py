@@ -35,7 +35,8 @@ class OdlKind:
             is_loop_free=app in _EXTRA_FEATURES,
             installs_whole_paths=app in _EXTRA_FEATURES,
             member_mb=_MEMBER_MB,
-            survives_faults=app != "l2switch",
+            # Another application would also act on the packet-ins that a new standby gets.
+            survives_faults=app == "reference",
             lists_updates=app == "reference",
         )
 

@@ -16,6 +16,7 @@ from experiments.stream.injector import Injector
 from experiments.survey.loop import SurveyLoop
 from experiments.survey.pacing import Pacing
 from testbed.capture import Capture
+from testbed.load import ProcessorTime
 from testbed.traffic import Standing, Traffic
 from topologies.errors import LabError
 
@@ -79,16 +80,15 @@ class StreamLoop(SurveyLoop):
         bench.forget()
         standing = self._prepare_for_faults(pacing) if len(moments) > 1 else None
         self._observer.wait_until_idle()
-        before, started = bench.check(), bench.processor_time()
+        before = bench.check()
         injector, (source, target) = Injector(plan, self._lab, bench), plan.pairs[0]
         per_s, flows = plan.rate_per_s(step), plan.flows(step)
         with Traffic(bench.network, (source + 1, target + 1), per_s, flows, standing) as traffic:
             ends_ms = [*(faults[0].at_ms for faults in moments[1:]), 1000 * flows / per_s]
-            phases = self._follow(
+            phases, used = self._follow(
                 moments, [traffic.start_ns + ms * 1e6 for ms in ends_ms], injector
             )
             traffic.wait()
-        used = bench.processor_time().since(started)
         self._probe.discard_answers()
         injector.mend()
         silence_s = 2 * pacing.hop_s + _BACKLOG_SILENCE_S * (not step.is_baseline)
@@ -136,19 +136,22 @@ class StreamLoop(SurveyLoop):
 
     def _follow(
         self, moments: Sequence[Sequence[Fault]], ends_ns: Sequence[float], injector: Injector
-    ) -> list[Phase]:
+    ) -> tuple[list[Phase], ProcessorTime]:
+        used = ProcessorTime(0, 0, 0)
         phases, leader, links = [], None, self._bench.network.links
         assert links
         for faults, end_ns in zip(moments, ends_ns, strict=True):
             struck = injector.aim(faults, leader)
             began_ns = time.time_ns()
             injector.strike(faults, struck)
-            applied_ns = time.time_ns()
+            # Phase by phase: a killed container takes the count of its processor time with it.
+            applied_ns, started = time.time_ns(), self._bench.processor_time()
             # After the faults' first effects, and before the times that the model is judged on.
             _sleep_until((2 * applied_ns + end_ns) / 3)
             delays, link_delays = measured_delays(self._lab.control), measured_delays(links)
             _sleep_until(end_ns)
             ended_ns, leader = time.time_ns(), injector.leader()
+            used += self._bench.processor_time().since(started)
             phases.append(
                 Phase(
                     began_ns=began_ns,
@@ -160,7 +163,7 @@ class StreamLoop(SurveyLoop):
                     links=link_delays,
                 )
             )
-        return phases
+        return phases, used
 
     def _save_stores(self, prefix: str, block: SurveyBlock) -> str | None:
         """Each member's own copy, once they agree or have had long enough to."""

@@ -99,10 +99,14 @@ public final class Application implements ApplicationMBean {
     }
 
     private void onPacket(PacketReceived packet) {
-        forwarder.handle(new Frame(packet.getPayload()), Switches.portOf(packet.getIngress()));
+        var ingress = Switches.portOf(packet.getIngress());
+        // A new standby gets every packet-in too, until it asks for the slave role 20 seconds later.
+        if (mastered.contains(ingress.datapath())) {
+            forwarder.handle(new Frame(packet.getPayload()), ingress);
+        }
     }
 
-    // The plugin announces a switch only on its master, after the role reply. Until then it drops packet-ins.
+    // The plugin announces a switch only on its master, after the role reply.
     private void onMastered(NodeUpdated node) {
         long datapath = Switches.datapathOf(node.getNodeRef());
         var rule = switches.installTableMiss(datapath);
