@@ -9,6 +9,7 @@ import struct
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
+from typing import cast
 
 from scapy.data import DLT_EN10MB
 from scapy.utils import PcapNgReader, PcapNgWriter
@@ -74,7 +75,8 @@ def _write(frames: list[_Frame], macs: list[str], copies: int, path: Path) -> No
                     numbers = zip(_NUMBERS.unpack_from(data, _NUMBERS_AT), directions, strict=True)
                     moved = ((number + copy * sent.get(way, 0)) % _WRAP for number, way in numbers)
                     _NUMBERS.pack_into(data, _NUMBERS_AT, *moved)
-                time_s = frame.time_s + copy * span_s
+                # Exact: the float that scapy asks for would round each copy's times differently.
+                time_s = cast(float, frame.time_s + copy * span_s)
                 writer._write_packet(bytes(data), DLT_EN10MB, time_s, ifname=frame.interface)
 
 
