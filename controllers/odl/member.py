@@ -8,13 +8,12 @@ from controllers.odl import configuration
 from controllers.odl.configuration import FEATURES_FILE, Configuration
 from controllers.odl.karaf_log import KarafLog
 from controllers.odl.rest import DATASTORES, Rest
-from testbed import http
+from controllers.stages import wait_for_members
 from testbed.control_network import OPENFLOW_PORT
 from testbed.docker.container import Container
 from testbed.docker.engine import Engine
 from testbed.namespaces import Namespace
 from testbed.processes import log_tail
-from testbed.waiting import wait_for
 from topologies.errors import InputError, LabError
 
 BOOT_DEADLINE_S = 900
@@ -109,29 +108,7 @@ def wait_for_all(
     deadline_s: float,
     interval_s: float = 0.1,
 ) -> None:
-    """Wait until each member has reached `goal`. A refusal, 401 or 404 only means "not yet"."""
-    waiting = list(members)
-    refusal = ""
-
-    def attempt() -> bool:
-        nonlocal refusal
-        for member in members:
-            member.check()
-        refusal = ""
-        try:
-            while waiting and is_done(waiting[0]):
-                del waiting[0]
-        except http.Unanswered as error:
-            refusal = f" ({error})"
-        return not waiting
-
-    wait_for(
-        f"OpenDaylight to {goal}",
-        attempt,
-        deadline_s=deadline_s,
-        interval_s=interval_s,
-        explain=lambda: f"{waiting[0].role} has not{refusal}. {waiting[0].log.last_errors()}",
-    )
+    wait_for_members(f"OpenDaylight to {goal}", members, is_done, deadline_s, interval_s)
 
 
 def wait_for_boot(members: Sequence[Member], progress: Callable[[str], None]) -> None:
