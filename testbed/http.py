@@ -19,19 +19,21 @@ def call(
     path: str,
     body: object = None,
     *,
+    method: str | None = None,
     headers: Mapping[str, str] | None = None,
     deadline_s: float = 30,
 ) -> Any:
-    """GET, or POST if there is a body. It crosses no emulated link, and uses no proxy."""
+    """By default GET, or POST with a body. It crosses no emulated link, and uses no proxy."""
     connection = http.client.HTTPConnection("127.0.0.1", port, timeout=deadline_s)
     try:
         with namespace.entered():
             connection.connect()
         connection.request(
-            "GET" if body is None else "POST",
+            method or ("GET" if body is None else "POST"),
             path,
             None if body is None else json.dumps(body).encode(),
-            {"Content-Type": "application/json", **(headers or {})},
+            # ONOS refuses some requests that name a type and have no body.
+            {**({} if body is None else {"Content-Type": "application/json"}), **(headers or {})},
         )
         response = connection.getresponse()
         text = response.read().decode(errors="replace")

@@ -105,7 +105,9 @@ def _furnish() -> None:
 
 def _main(arguments: list[str]) -> None:
     if arguments[0] != _INSIDE:
-        outer = command(arguments[0], arguments[1:], keep=["CI", "PYTEST_ADDOPTS"])
+        own = [name for name in os.environ if name.startswith("QUORUMLAB_TEST_")]
+        keep = ["CI", "PYTEST_ADDOPTS", "DOCKER_HOST", *own]
+        outer = command(arguments[0], arguments[1:], keep=keep)
         os.execvp(outer[0], outer)
     _furnish()
     sys.argv = arguments[1:]

@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from docker.errors import APIError, NotFound
+from docker.models.containers import Container as DockerContainer
 from docker.types import LogConfig, Ulimit
 from docker.utils.socket import SocketError, frames_iter
 
@@ -29,6 +30,7 @@ class Container:
     """Create it, `write` its files, `start` it, attach its network, then `release` it.
 
     The image needs a POSIX `sh`; its own entry point is not used. Output is appended to `log`.
+    With `beside`, it shares the network of that container, which must have started.
     """
 
     def __init__(
@@ -39,23 +41,24 @@ class Container:
         log: Path,
         environment: Mapping[str, str] | None = None,
         directory: str = "/",
+        beside: "Container | None" = None,
     ) -> None:
         self.log = log
         self._engine = engine
         self._tie: Any = None
         self._copier = threading.Thread(target=self._copy_output, daemon=True)
         with explained(f"create a container of {image}"):
-            self._container = engine.client.containers.create(
+            self._container: DockerContainer = engine.client.containers.create(
                 image,
                 command=list(command),
                 entrypoint=["sh", "-c", _TIE.read_text(), "tie"],
                 environment=dict(environment or {}),
                 working_dir=directory,
                 # No other name resolves without a network, and Java looks its own up.
-                hostname="localhost",
+                hostname=None if beside else "localhost",
                 user="0",
                 labels={leftovers.LABEL: leftovers.lab_name()},
-                network_mode="none",
+                network_mode=f"container:{beside._container.id}" if beside else "none",
                 # Without `detach`, the SDK asks for standard input to close when its client goes.
                 stdin_open=True,
                 auto_remove=True,
@@ -109,8 +112,25 @@ class Container:
 
     def release(self) -> None:
         """Let the command run."""
-        with explained("reach a container"):
-            self._tie._sock.sendall(b"\n")
+        self._tell("")
+
+    def freeze(self) -> None:
+        """Return once a command that was started through `setsid` has been suspended.
+
+        `docker pause` would suspend the tie too, and the container could then outlive the lab.
+        """
+        start = self.log.stat().st_size
+        self._tell("STOP")
+
+        def is_confirmed() -> bool:
+            with self.log.open("rb") as log:
+                log.seek(start)
+                return b"The lab sent STOP." in log.read() or not self.is_running()
+
+        wait_for("a container to be frozen", is_confirmed, deadline_s=60, interval_s=0.005)
+
+    def thaw(self) -> None:
+        self._tell("CONT")
 
     def is_running(self) -> bool:
         """It costs no call to the engine. Once it is false, the log is complete."""
@@ -132,6 +152,10 @@ class Container:
                 self._tie._sock.shutdown(socket.SHUT_RDWR)
             self._tie._response.close()
             self._tie = None
+
+    def _tell(self, line: str) -> None:
+        with explained("reach a container"):
+            self._tie._sock.sendall(f"{line}\n".encode())
 
     def _is_gone(self) -> bool:
         try:

@@ -2,15 +2,14 @@
 
 import json
 import subprocess
-import tarfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
-from testbed import tools
 from testbed.waiting import wait_for
+from tests.testbed.docker.busybox_image import write_busybox_image
 from tests.testbed.docker.machine_engine import machine_engine
 from tests.testbed.docker.running import is_running
 
@@ -19,14 +18,7 @@ pytestmark = [pytest.mark.live, pytest.mark.odl]
 
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
-    path, busybox = tmp_path_factory.mktemp("image") / "busybox.tar", tools.find("busybox")
-    libraries = subprocess.run(["ldd", busybox], capture_output=True, text=True, check=False).stdout
-    with tarfile.open(path, "w", dereference=True) as image:
-        for name in ("bin/busybox", "bin/sh"):
-            image.add(busybox, name)
-        for library in (word for word in libraries.split() if word.startswith("/")):
-            image.add(library)
-    return path
+    return write_busybox_image(tmp_path_factory.mktemp("image") / "busybox.tar")
 
 
 @pytest.fixture(scope="module")

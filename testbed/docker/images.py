@@ -1,0 +1,130 @@
+"""Gets other people's images to whichever engine a lab will use.
+
+The machine's engine pulls for itself. A lab's own engine has no network, so skopeo downloads for
+it beforehand, as the user, into the user's cache.
+"""
+
+import hashlib
+import json
+import re
+import shutil
+import subprocess
+import tarfile
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from docker.errors import DockerException
+
+from testbed import isolation, tools
+from testbed.docker.engine import Engine, explained, is_listening
+from topologies.errors import InputError
+
+_ARCHIVE_SUFFIXES = (".tar", ".tar.gz", ".tgz")
+_PULL_DEADLINE_S = 1800
+_REMEDY = (
+    "Check the name and the network. Without a network, run `docker save` elsewhere "
+    "and give its .tar file in place of the name."
+)
+
+Progress = Callable[[str], None]
+
+
+def is_archive(source: str) -> bool:
+    return source.endswith(_ARCHIVE_SUFFIXES)
+
+
+def checked(source: str, option: str) -> str:
+    """An image's name, or the absolute path of what `docker save` wrote."""
+    if not is_archive(source):
+        if not re.fullmatch(r"\w[\w.:/@-]*", source, re.ASCII):
+            raise InputError(f"{option} {source!r} is neither an image's name nor a .tar file.")
+        return source
+    path, remedy = Path(source).absolute(), "Name a file that `docker save` wrote of one image."
+    try:
+        with tarfile.open(path) as archive:
+            listing = archive.extractfile("manifest.json")
+            count = len(json.load(listing)) if listing else 0
+    except OSError as error:
+        raise InputError(f"{option} {path}: {error.strerror or error}. {remedy}") from None
+    except (tarfile.TarError, EOFError, KeyError, ValueError, TypeError):
+        raise InputError(f"{option} {path} is not a whole saved image. {remedy}") from None
+    if count != 1:
+        raise InputError(f"{option} {path} holds {count} images. {remedy}")
+    return str(path)
+
+
+def obtain(source: str, socket: str, progress: Progress) -> str:
+    """What to give `provide` inside the lab."""
+    if is_archive(source) or is_listening(socket):
+        return source
+    digest = hashlib.sha256(source.encode()).hexdigest()[:12]
+    entry = isolation.user_cache() / "images" / f"{re.sub('[/:@]', '-', source)[:80]}-{digest}.tar"
+    if not entry.exists():
+        if not (skopeo := shutil.which("skopeo", path=tools.search_path())):
+            raise InputError(
+                f"No Docker engine answers at {socket}, and skopeo is not installed to download "
+                f"{source}. Start your engine, or run `make setup CONTROLLER=onos`."
+            )
+        progress(f"Downloading {source}")
+        _download(skopeo, source, entry)
+    return str(entry)
+
+
+def _download(skopeo: str, name: str, entry: Path) -> None:
+    try:
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=entry.parent, prefix="unfinished-") as folder:
+            # A relative name, because skopeo reads a colon in the path as the start of a tag.
+            copy = [skopeo, "copy", "--quiet", f"docker://{name}", "docker-archive:image.tar"]
+            subprocess.run(
+                copy,
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                timeout=_PULL_DEADLINE_S,
+                check=True,
+            )
+            Path(folder, "image.tar").rename(entry)
+    except subprocess.CalledProcessError as error:
+        raise _cannot_pull(name, error.stderr.rpartition("msg=")[2].strip('"\n')) from None
+    except subprocess.TimeoutExpired:
+        raise _cannot_pull(name, f"it took over {_PULL_DEADLINE_S} s") from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep {name} in {entry.parent}: {error}. Make it writable and give it room, "
+            "or set XDG_CACHE_HOME to another folder."
+        ) from None
+
+
+def provide(engine: Engine, source: str, progress: Progress) -> str:
+    """Make sure that the engine has the image, and return the name that it knows it by."""
+    if is_archive(source):
+        progress(f"Loading {Path(source).name}")
+        with explained(f"load {source}"), Path(source).open("rb") as archive:
+            return str(engine.client.images.load(archive)[0].id)
+    if not engine.has_image(source):
+        if engine.is_private:
+            raise _cannot_pull(source, "the machine's engine is rootless or in a virtual machine")
+        progress(f"Pulling {source}")
+        _pull(engine, source)
+    return source
+
+
+def _pull(engine: Engine, name: str) -> None:
+    end = time.monotonic() + _PULL_DEADLINE_S
+    try:
+        for event in engine.client.api.pull(name, stream=True, decode=True):
+            # A failure half-way is reported in the body of a successful response.
+            if "error" in event:
+                raise _cannot_pull(name, event["error"])
+            if time.monotonic() > end:
+                raise _cannot_pull(name, f"it took over {_PULL_DEADLINE_S} s")
+    except (DockerException, OSError) as error:
+        raise _cannot_pull(name, getattr(error, "explanation", None) or str(error)) from None
+
+
+def _cannot_pull(name: str, cause: str) -> InputError:
+    return InputError(f"The image {name} is missing and cannot be pulled: {cause}. {_REMEDY}")
