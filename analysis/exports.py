@@ -6,6 +6,7 @@ from typing import Any
 
 from analysis.measurements import TimedTrial
 from analysis.prediction import predict
+from analysis.records import Scenario
 from analysis.results import Point, RunResult
 from analysis.run_directory import LINE, RunDirectory
 from analysis.soundness import trial_faults
@@ -40,19 +41,20 @@ def terms(predicted: FlowSetup) -> dict[str, float]:
     }
 
 
-def _point(name: str, point: Point) -> dict[str, Any]:
+def _point(scenario: Scenario, point: Point) -> dict[str, Any]:
     return {
-        "scenario": name,
+        "scenario": scenario.name,
         "switches": point.switches,
         "trials": point.measured.count,
         "measured_ms": point.measured.mean,
         "half_width_ms": point.measured.half_width,
         "predicted_ms": point.predicted.total_ms,
+        "paper_formula_ms": point.paper_formula_ms,
         "accuracy": point.measured.accuracy,
         "model_error": point.model_error,
         "terms": terms(point.predicted),
         "host_measured_ms": point.host.mean if point.host else None,
-        "host_predicted_ms": point.predicted.total_ms,
+        "host_predicted_ms": point.predicted.total_ms if scenario.application != "fwd" else None,
         "host_model_error": point.host_model_error,
         "extra_packet_ins": point.extra_packet_ins,
     }
@@ -68,7 +70,7 @@ def summary(result: RunResult, directory: RunDirectory) -> dict[str, Any]:
             "model_error": each.model_error,
             "tolerance": each.scenario.tolerance,
             "problems": each.problems,
-            "points": [_point(each.scenario.name, point) for point in each.points],
+            "points": [_point(each.scenario, point) for point in each.points],
         }
         for each in result.scenarios
     ]
@@ -76,6 +78,7 @@ def summary(result: RunResult, directory: RunDirectory) -> dict[str, Any]:
         "kind": LINE,
         "verdict": result.verdict.value,
         "controller": result.manifest.controller,
+        "application": result.manifest.scenarios[0].application,
         "delay_backend": attempts[-1].delay_backend if attempts else None,
         "tc_ms": result.processing.mean if result.processing else None,
         "tc_half_width_ms": result.processing.half_width if result.processing else None,

@@ -80,8 +80,12 @@ def scenario_figure(result: ScenarioResult) -> Figure:
     times, errors = figure.subplots(1, 2)
     handles = list(_draw_times(times, result, BLUE, "o"))
     labels = ["Measured, with 95% interval", "Predicted (Property 3)"]
-    if row := TABLE_2.get(result.scenario.paper or ""):
-        sizes = [point.switches for point in result.points]
+    sizes = [point.switches for point in result.points]
+    if result.scenario.application == "fwd":
+        curve = [point.paper_formula_ms for point in result.points]
+        handles += times.plot(sizes, curve, "--", color=GREY, linewidth=1, marker="_")
+        labels[1:] = ["Predicted for fwd", "The paper's formula (Property 3)"]
+    elif row := TABLE_2.get(result.scenario.paper or ""):
         curve = [row.predicted_ms(size) for size in sizes]
         handles += times.plot(sizes, curve, "--", color=GREY, linewidth=1, marker="_")
         labels.append("The paper's Table 2 parameters")

@@ -72,5 +72,6 @@ class MeasurementReader:
                 complaints.append,
                 rules_for=block.switch_addresses[0],
             )
-            self._decoded[key] = time_trials(packets, block, records, master), complaints
+            timings = time_trials(packets, block, records, master, scenario.application)
+            self._decoded[key] = timings, complaints
         return self._decoded[key]

@@ -1,5 +1,6 @@
 """The model applied to a scenario."""
 
+from analysis.fwd import fwd_flow_setup
 from analysis.records import Scenario
 from placement.model import FlowSetup, UpdateDelays, flow_setup, majority_delay_ms
 
@@ -21,4 +22,11 @@ def predict(scenario: Scenario, switches: int, processing_ms: float) -> FlowSetu
     """Flow setup from one end of the line to the other, given the measured t_c."""
     if scenario.assumed_processing_ms is not None:
         processing_ms = scenario.assumed_processing_ms
-    return flow_setup([update_delays(scenario)] * switches, processing_ms)
+    formula = fwd_flow_setup if scenario.application == "fwd" else flow_setup
+    return formula([update_delays(scenario)] * switches, processing_ms)
+
+
+def paper_formula(scenario: Scenario, switches: int, processing_ms: float) -> FlowSetup:
+    """Property 3, whichever application ran."""
+    reference = scenario.model_copy(update={"application": "reference"})
+    return predict(reference, switches, processing_ms)

@@ -17,6 +17,8 @@ FileName = Annotated[str, Field(pattern=r"^(\w[\w.-]*/)?\w[\w.-]*$")]
 Addresses = Annotated[
     list[Annotated[str, Field(pattern=r"^[0-9]{1,3}(\.[0-9]{1,3}){3}$")]], Field(min_length=1)
 ]
+# Whose prediction and end points apply to a flow setup: the paper's application, or ONOS's own.
+Application = Literal["reference", "fwd"]
 
 
 class Record(BaseModel):
@@ -41,6 +43,7 @@ class Scenario(Record):
     paper: str | None = None
     assumed_leader: str | None = None
     assumed_processing_ms: float | None = None
+    application: Application = "reference"
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "Scenario":

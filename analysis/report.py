@@ -78,7 +78,9 @@ def _section(run: RunResult, index: int, directory: RunDirectory, warnings: list
     if traced:
         trace = directory.path / str(traced.record.trace)
         packets = list(read_capture(trace, warnings.append, segments=True))
-        if arrows := sequence.find_arrows(packets, traced):
+        is_fwd = result.scenario.application == "fwd"
+        find = sequence.find_fwd_arrows if is_fwd else sequence.find_arrows
+        if arrows := find(packets, traced):
             drawn = sequence.sequence_figure(arrows, result.scenario, traced.block.switches)
             diagram = drawing.save(drawn, f"{name}-sequence", directory)
     return _Section(
@@ -121,6 +123,7 @@ def write_report(run: RunResult, directory: RunDirectory) -> Path:
     page = environment.get_template("report.html.j2").render(
         run=run,
         manifest=run.manifest,
+        is_fwd=run.manifest.scenarios[0].application == "fwd",
         sections=sections,
         overview=overview,
         split=split,

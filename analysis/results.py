@@ -9,7 +9,7 @@ from enum import StrEnum
 from analysis import soundness
 from analysis.estimates import Estimate, estimate
 from analysis.measurements import Measurements, TimedTrial
-from analysis.prediction import predict
+from analysis.prediction import paper_formula, predict
 from analysis.records import Manifest, Scenario
 from placement.model import FlowSetup
 
@@ -34,6 +34,8 @@ class Point:
     predicted: FlowSetup
     samples_ms: list[float]
     extra_packet_ins: int
+    # The same as `predicted`, unless the application has a prediction of its own.
+    paper_formula_ms: float
 
     @property
     def model_error(self) -> float:
@@ -122,7 +124,8 @@ def _points(trials: Sequence[TimedTrial], scenario: Scenario, processing: Estima
         if (measured := estimate(samples_ms)) and predicted.total_ms > 0:
             host = estimate(_known(timing.host_ms for timing in timings))
             extra = sum(timing.extra_packet_ins for timing in timings)
-            points.append(Point(switches, measured, host, predicted, samples_ms, extra))
+            paper_ms = paper_formula(scenario, switches, processing.mean).total_ms
+            points.append(Point(switches, measured, host, predicted, samples_ms, extra, paper_ms))
     return points
 
 

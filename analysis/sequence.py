@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from analysis.decoding import ARP_REPLY, ARP_REQUEST, PACKET_IN, Packet
+from analysis.decoding import ARP_REPLY, ARP_REQUEST, PACKET_IN, PACKET_OUT, Packet
 from analysis.drawing import BLUE, GREEN, GREY, ORANGE
 from analysis.measurements import TimedTrial
 from analysis.records import Scenario
@@ -45,20 +45,18 @@ def _crossings(packets: Iterable[Packet]) -> Iterable[tuple[Packet, Packet]]:
             yield sent, arrived
 
 
-def find_arrows(packets: Sequence[Packet], trial: TimedTrial) -> list[Arrow]:
-    """Everything from the host's ARP request to the reply's return, in order of sending."""
+def _control_arrows(
+    packets: Sequence[Packet], trial: TimedTrial, start_ns: int, end_ns: int
+) -> Iterator[Arrow]:
     block, macs = trial.block, {trial.record.source_mac, trial.record.target_mac}
     addresses = [*block.switch_addresses, *block.member_addresses]
     lanes = {address: lane for lane, address in enumerate(addresses, start=1)}
-    on_host = {p.arp: p.time_ns for p in reversed(packets) if p.arp and p.macs & macs}
-    if ARP_REQUEST not in on_host or ARP_REPLY not in on_host:
-        return []
-    start_ns, end_ns = on_host[ARP_REQUEST], on_host[ARP_REPLY]
-    end_ms = (end_ns - start_ns) / 1e6
-    marks = [form for mac in macs for form in (mac.encode(), bytes.fromhex(mac.replace(":", "")))]
-    arrows = [
-        Arrow(_HOST_LANE, 1, 0, 0, ARP_REQUEST),
-        Arrow(1, _HOST_LANE, end_ms, end_ms, ARP_REPLY),
+    # As text, as bytes, and as Atomix writes a map's keys.
+    marks = [
+        form
+        for mac in macs
+        for digits in [mac.replace(":", "")]
+        for form in (mac.encode(), bytes.fromhex(digits), digits.upper().encode())
     ]
     for sent, arrived in _crossings(packets):
         source, target = lanes.get(sent.source, 0), lanes.get(sent.target, 0)
@@ -67,9 +65,44 @@ def find_arrows(packets: Sequence[Packet], trial: TimedTrial) -> list[Arrow]:
             continue
         if min(source, target) > block.switches:
             is_update = any(mark in sent.payload for mark in marks)
-            arrows.append(Arrow(source, target, *times_ms, "", is_update))
+            yield Arrow(source, target, *times_ms, "", is_update)
         elif kinds := [m.kind for m in sent.messages if m.macs & macs]:
-            arrows.append(Arrow(source, target, *times_ms, ", ".join(dict.fromkeys(kinds))))
+            yield Arrow(source, target, *times_ms, ", ".join(dict.fromkeys(kinds)))
+
+
+def find_arrows(packets: Sequence[Packet], trial: TimedTrial) -> list[Arrow]:
+    """Everything from the host's ARP request to the reply's return, in order of sending."""
+    macs = {trial.record.source_mac, trial.record.target_mac}
+    on_host = {p.arp: p.time_ns for p in reversed(packets) if p.arp and p.macs & macs}
+    if ARP_REQUEST not in on_host or ARP_REPLY not in on_host:
+        return []
+    start_ns, end_ns = on_host[ARP_REQUEST], on_host[ARP_REPLY]
+    end_ms = (end_ns - start_ns) / 1e6
+    arrows = [
+        Arrow(_HOST_LANE, 1, 0, 0, ARP_REQUEST),
+        Arrow(1, _HOST_LANE, end_ms, end_ms, ARP_REPLY),
+        *_control_arrows(packets, trial, start_ns, end_ns),
+    ]
+    return sorted(arrows, key=lambda arrow: arrow.sent_ms)
+
+
+def find_fwd_arrows(packets: Sequence[Packet], trial: TimedTrial) -> list[Arrow]:
+    """The echo request's way along the line, without the packet-ins to members that stand by."""
+    pair = {trial.record.source_mac, trial.record.target_mac}
+    seen = [
+        (sent, arrived, message.kind)
+        for sent, arrived in _crossings(packets)
+        for message in sent.messages
+        if message.macs == pair
+    ]
+    last = trial.block.switch_addresses[-1]
+    end = next((p for _, p, kind in seen if (kind, p.target) == (PACKET_OUT, last)), None)
+    if end is None:
+        return []
+    standby = set(trial.block.member_addresses) - {end.source}
+    start_ns = min(sent.time_ns for sent, *_ in seen if sent.target not in standby)
+    heard = [p for p in packets if not (p.messages and p.target in standby)]
+    arrows = _control_arrows(heard, trial, start_ns, end.time_ns)
     return sorted(arrows, key=lambda arrow: arrow.sent_ms)
 
 

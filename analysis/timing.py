@@ -76,8 +76,34 @@ def _time(events: Sequence[_Event], trial: Trial, switches: int) -> Timing:
     )
 
 
+def _time_fwd(events: Sequence[_Event], trial: Trial, switches: int) -> Timing:
+    """From the first switch's PACKET_IN for the echo request to the last one's PACKET_OUT of it."""
+    first: dict[tuple[int, str | None], _Event] = {}
+    for event in events:
+        if not event.arp and event.macs == {trial.source_mac, trial.target_mac}:
+            first.setdefault((event.place, event.kind), event)
+    hops = [
+        _between_ms(first.get((switch, PACKET_OUT)), first.get((switch + 1, PACKET_IN)))
+        for switch in range(1, switches)
+    ]
+    # A ping that was flooded arrives too, but it has set no flow up.
+    end = first.get((switches, PACKET_OUT)) if (1, FLOW_MOD) in first else None
+    packet_ins = sum(event.kind == PACKET_IN for event in events)
+    return Timing(
+        setup_ms=_between_ms(first.get((1, PACKET_IN)), end),
+        forwarding_ms=None if None in hops else sum(hop or 0.0 for hop in hops),
+        packet_ins=packet_ins,
+        # Each switch reports the request and the reply, after three announcements of the hosts.
+        extra_packet_ins=max(0, packet_ins - 2 * switches - 3),
+    )
+
+
 def time_trials(
-    packets: Iterable[Packet], block: Block, trials: Sequence[Trial], master_address: str
+    packets: Iterable[Packet],
+    block: Block,
+    trials: Sequence[Trial],
+    master_address: str,
+    application: str = "reference",
 ) -> list[Timing]:
     """One timing for each trial, from the master's traffic alone."""
     switch_at = {address: n for n, address in enumerate(block.switch_addresses, start=1)}
@@ -94,4 +120,5 @@ def time_trials(
         for event in found:
             for number in {trial_of[mac] for mac in event.macs if mac in trial_of}:
                 events[number].append(event)
-    return [_time(events[n], trial, block.switches) for n, trial in enumerate(trials)]
+    time = _time_fwd if application == "fwd" else _time
+    return [time(events[n], trial, block.switches) for n, trial in enumerate(trials)]

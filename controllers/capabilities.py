@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Literal, Protocol, runtime_checkable
 
 from controllers.protocol import ControllerKind
+
+if TYPE_CHECKING:
+    from testbed.network import Network
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class Behaviour:
     # Whether a flow setup is Property 3's: one update at each switch, and one for the reply.
     installs_whole_paths: bool = True
     member_mb: int = 150
+    # Whose prediction and end points a flow setup is judged by: "reference", or ONOS's "fwd".
+    application: Literal["reference", "fwd"] = "reference"
 
 
 @runtime_checkable
@@ -38,6 +43,14 @@ class MovesMasters(Protocol):
 
     def move_masters(self, masters: Mapping[int, str]) -> None:
         """Return once each switch has this master."""
+
+
+@runtime_checkable
+class MeetsHosts(Protocol):
+    """A cluster whose flow setups are only comparable between hosts that it knows already."""
+
+    def introduce(self, network: "Network", macs: Mapping[int, str], target: int) -> None:
+        """Return once it knows the hosts on these switches. A ping to `target`'s follows."""
 
 
 def behaviour_of(kind: ControllerKind, options: Mapping[str, str]) -> Behaviour:

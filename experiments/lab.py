@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from analysis.records import Check, Delay
-from controllers.capabilities import MovesMasters
+from controllers.capabilities import MeetsHosts, MovesMasters
 from controllers.protocol import Cluster, ClusterContext, ControllerKind
 from testbed import isolation
 from testbed.control_network import INTERFACE, ControlNetwork
@@ -92,6 +92,8 @@ class Bench:
         source_mac, target_mac = _fresh_mac(), _fresh_mac()
         self.network.renew_host(source, source_mac)
         self.network.renew_host(target, target_mac)
+        if isinstance(cluster := self._lab.cluster, MeetsHosts):
+            cluster.introduce(self.network, {source: source_mac, target: target_mac}, target)
         return Flow(source_mac, target_mac, self.network.ping(source, target, deadline_s))
 
     def taps(self, hosts: Mapping[str, int]) -> dict[str, tuple[Namespace, str]]:

@@ -7,7 +7,9 @@ from datetime import UTC, datetime
 
 from analysis.prediction import predict
 from analysis.records import Manifest, Scenario, Trial
+from controllers.capabilities import behaviour_of
 from controllers.protocol import ControllerKind
+from controllers.registry import find_kind
 from experiments.scenario_format import parse_repeats, parse_size
 from topologies.errors import InputError, suggest
 
@@ -85,13 +87,14 @@ def new_manifest(
                 f"{first.name} and {other.name} cannot share a cluster: they differ in members, "
                 "leader or master. Run them one at a time."
             )
+    application = behaviour_of(find_kind(controller), options).application
     return Manifest(
         created=now(),
         controller=controller,
         controller_options=dict(options),
         restart=restart,
         delays=delays,
-        scenarios=list(scenarios),
+        scenarios=[s.model_copy(update={"application": application}) for s in scenarios],
     )
 
 

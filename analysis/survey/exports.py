@@ -41,7 +41,7 @@ def _rows(measurements: SurveyMeasurements) -> Iterator[list[object]]:
             path = " > ".join(ids[switch] for switch in flow.path or ())
             yield [
                 *(*head, "ping", ids[ping.source], ids[ping.target], None),
-                *(flow.arp_ms, None, flow.echo_ms, None, None, None),
+                *(flow.setup_ms, None, flow.echo_ms, None, None, None),
                 *(path, flow.packet_ins, *tail, ping.source_mac),
             ]
 
@@ -105,6 +105,7 @@ def _common(result: Validation | Fingerprint) -> dict[str, Any]:
         "kind": survey.kind,
         "controller": survey.controller,
         "app": survey.controller_options.get("app"),
+        "application": survey.application,
         "ownership": survey.ownership,
         "delay_backend": survey.attempts[-1].delay_backend if survey.attempts else None,
         "problems": result.problems,

@@ -62,7 +62,8 @@ def fit(samples: Sequence[tuple[UpdateDelays, float]]) -> Fit | None:
 @dataclass(frozen=True)
 class Fingerprint:
     measurements: SurveyMeasurements
-    # From a host's ARP request: to the echo reply, and to the ARP reply alone.
+    # From a host's ARP request: to the echo reply, and to the ARP reply alone. ONOS's fwd has
+    # end points of its own, and no ARP.
     flow: Fit | None
     arp: Fit | None
     # From a probe's packet-in to its answer.
@@ -86,11 +87,11 @@ def fingerprint(measurements: SurveyMeasurements, failure: str | None = None) ->
     # Every switch has the same master and the same delays.
     rounds = [(settings[r.record.step.setting].update_delays(0), r) for r in measurements.rounds]
     pings = [(delays, timing) for delays, each in rounds for _, timing in each.pings]
-    flow = fit([(delays, t.echo_ms) for delays, t in pings if t.echo_ms is not None])
+    flow = fit([(delays, t.flow_ms) for delays, t in pings if t.flow_ms is not None])
     arp = fit([(delays, t.arp_ms) for delays, t in pings if t.arp_ms is not None])
     probes = [(delays, timing.reaction_ms) for delays, each in rounds for _, timing in each.probes]
     probe = fit([(delays, time_ms) for delays, time_ms in probes if time_ms is not None])
-    counts = [timing.packet_ins for _, timing in pings if timing.echo_ms is not None]
+    counts = [timing.packet_ins for _, timing in pings if timing.flow_ms is not None]
     problems = measurements.faults
     warnings, overload = [*filter(None, [failure]), *measurements.warnings], measurements.overload
     if flow is None:

@@ -83,7 +83,8 @@ def _timed(record: Round, survey: Survey, block: SurveyBlock, timer: BlockTimer)
     setting, label = survey.settings[record.step.setting], survey.network.label
     neighbours = survey.network.wiring.neighbours()
     probes = [(probe, timer.probe(probe, setting)) for probe in record.probes]
-    pings = [(ping, timer.ping(ping, setting, neighbours)) for ping in record.pings]
+    time_ping = timer.fwd_ping if survey.application == "fwd" else timer.ping
+    pings = [(ping, time_ping(ping, setting, neighbours)) for ping in record.pings]
     faults: dict[str, str] = {}
     for check in (record.before, record.after):
         for kind, detail in _state_faults(check, survey):
@@ -97,7 +98,7 @@ def _timed(record: Round, survey: Survey, block: SurveyBlock, timer: BlockTimer)
         elif spreads and timing.spreading_ms is None:
             faults.setdefault("lost update", f"a member missed the one from {label(probe.switch)}")
     for ping, flow in pings:
-        if flow.arp_ms is None or flow.echo_ms is None:
+        if flow.setup_ms is None or flow.flow_ms is None:
             cause = "is not in the capture" if ping.answered else "was not answered"
             faults.setdefault("lost ping", f"the ping from {label(ping.source)} {cause}")
     return TimedRound(record, block.capture, probes, pings, faults)

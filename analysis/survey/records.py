@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from analysis.records import BASELINE_DELAY_MS, Attempt, Block, Check, FileName, Record
+from analysis.records import BASELINE_DELAY_MS, Application, Attempt, Block, Check, FileName, Record
 from placement.model import RoundTrips, UpdateDelays, majority_delay_ms
 from topologies.topology import Link, Node, Topology
 from topologies.wiring import Wiring
@@ -145,6 +145,7 @@ class Survey(Record):
     round_trips: tuple[float, float, float]
     installs_whole_paths: bool
     replication_port: int | None
+    application: Application = "reference"
     attempts: list[Attempt] = Field(default=[])
     blocks: list[SurveyBlock] = Field(default=[])
 
@@ -175,6 +176,10 @@ class Survey(Record):
     @property
     def ownership(self) -> str:
         return self.controller_options.get("ownership", "sdo")
+
+    @property
+    def predicts_flows(self) -> bool:
+        return self.installs_whole_paths or self.application == "fwd"
 
     @property
     def trips(self) -> RoundTrips:

@@ -5,7 +5,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from analysis.decoding import ARP_REPLY, ARP_REQUEST, PACKET_IN, Message, Packet
+from analysis.decoding import (
+    ARP_REPLY,
+    ARP_REQUEST,
+    FLOW_MOD,
+    PACKET_IN,
+    PACKET_OUT,
+    Message,
+    Packet,
+)
 from analysis.survey.records import Ping, Probe, Setting, SurveyBlock
 
 _MAC = re.compile(rb"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}")
@@ -35,6 +43,18 @@ class PingTiming:
     packet_ins: int
     # Those after the ARP request's flood and the first for its reply.
     late_packet_ins: int
+    # With ONOS's fwd, in place of the first two; see `analysis.fwd`.
+    fwd_ms: float | None = None
+
+    @property
+    def setup_ms(self) -> float | None:
+        """What a prediction is compared with."""
+        return self.arp_ms if self.fwd_ms is None else self.fwd_ms
+
+    @property
+    def flow_ms(self) -> float | None:
+        """What a fingerprint is fitted to."""
+        return self.echo_ms if self.fwd_ms is None else self.fwd_ms
 
 
 @dataclass(frozen=True)
@@ -101,6 +121,26 @@ class BlockTimer:
             path=_path(ping, flood, neighbours),
             packet_ins=len(asked),
             late_packet_ins=max(0, len(asked) - len(flood) - 1),
+        )
+
+    def fwd_ping(
+        self, ping: Ping, setting: Setting, neighbours: Mapping[tuple[int, int], int]
+    ) -> PingTiming:
+        """The echo request's way alone: how often the reply reads from the leader is a race."""
+        pair = {ping.source_mac, ping.target_mac}
+        own = [s for s in self._of_masters(ping.source_mac, setting) if s.message.macs == pair]
+        first = {(s.switch, s.message.kind): s.time_ns for s in reversed(own)}
+        # A ping that was flooded arrives too, but it has set no flow up.
+        end_ns = first.get((ping.target, PACKET_OUT)) if (ping.source, FLOW_MOD) in first else None
+        asked = [s for s in own if s.message.kind == PACKET_IN and s.time_ns < (end_ns or 0)]
+        path = _path(ping, asked, neighbours)
+        return PingTiming(
+            arp_ms=None,
+            echo_ms=None,
+            path=path,
+            packet_ins=len(asked),
+            late_packet_ins=max(0, len(asked) - len(path or asked)),
+            fwd_ms=_since_ms(first.get((ping.source, PACKET_IN)), end_ns),
         )
 
     def _of_masters(self, mac: str, setting: Setting) -> list[_Sent]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from analysis.estimates import Estimate, estimate
+from analysis.fwd import fwd_flow_setup
 from analysis.records import BASELINE_DELAY_MS
 from analysis.results import Verdict
 from analysis.survey.comparisons import Comparison, Order, compare, mean_error, order_of
@@ -95,12 +96,14 @@ def reaction_ms(survey: Survey, setting: Setting, switch: int) -> float:
 
 
 def setup_ms(survey: Survey, step: Step, path: Sequence[int]) -> float:
-    """Property 3 without t_c. The last switch reports the reply as well as the request."""
+    """Property 3, or fwd's own formula, without t_c. In the former the last switch counts twice."""
     setting, neighbours = survey.setting(step), survey.network.topology.neighbours
     links_ms = [
         BASELINE_DELAY_MS if step.is_baseline else neighbours[a][b]
         for a, b in itertools.pairwise(path)
     ]
+    if survey.application == "fwd":
+        return sum(links_ms) + fwd_flow_setup(list(map(setting.update_delays, path)), 0).total_ms
     return 2 * sum(links_ms) + sum(reaction_ms(survey, setting, s) for s in [*path, path[-1]])
 
 
@@ -133,9 +136,9 @@ def _processing(survey: Survey, baseline: Sequence[TimedRound]) -> Processing:
         ]
         spreadings += [statistics.fmean(beyond)] if beyond else []
         flows += [
-            (flow.arp_ms - setup_ms(survey, step, flow.path)) / (len(flow.path) + 1)
+            (flow.setup_ms - setup_ms(survey, step, flow.path)) / (len(flow.path) + 1)
             for _, flow in each.pings
-            if flow.arp_ms is not None and flow.path and survey.installs_whole_paths
+            if flow.setup_ms is not None and flow.path and survey.predicts_flows
         ]
     return Processing(estimate(reactions), estimate(spreadings), estimate(flows))
 
@@ -171,7 +174,7 @@ def _flows(
             path = Counter(path for *_, path in timed).most_common(1)[0][0]
             masters = survey.setting(timed[0][0]).masters
             setup = compare(
-                _estimate(flow.arp_ms for _, flow, _ in timed),
+                _estimate(flow.setup_ms for _, flow, _ in timed),
                 statistics.fmean(setup_ms(survey, step, path) for step, _, path in timed),
                 processing.flow,
                 statistics.fmean(len(path) + 1 for *_, path in timed),

@@ -38,10 +38,17 @@ def _show_scenario(scenario: Scenario) -> None:
         terminal.say(f"{member} in {site}{held}.")
     if scenario.assumed_leader:
         terminal.say(f"The prediction assumes that {scenario.assumed_leader} leads.")
-    terminal.say(
-        f"An update costs 2 × ({delays.switch_ms:g} to the master + {delays.leader_ms:g} to the "
-        f"leader + {delays.majority_ms:g} to a majority) = {delays.reaction_ms:g} ms, plus t_c."
-    )
+    if scenario.application == "fwd":
+        terminal.say(
+            f"With fwd, each switch costs 2 × {delays.switch_ms:g} ms to the master, and the whole "
+            f"flow one read of 2 × {delays.leader_ms:g} ms from the leader; each adds t_c."
+        )
+    else:
+        terminal.say(
+            f"An update costs 2 × ({delays.switch_ms:g} to the master + {delays.leader_ms:g} to "
+            f"the leader + {delays.majority_ms:g} to a majority) = {delays.reaction_ms:g} ms, "
+            "plus t_c."
+        )
     is_open = scenario.assumed_processing_ms is None
     rows = [
         [

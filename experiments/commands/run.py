@@ -137,7 +137,7 @@ def _conflicts(plan: Plan, documents: Sequence[YamlDocument], request: Request) 
             and _folder_name(documents) != slug(getattr(plan, "name", "")),
             "--repeats": request.repeats not in (None, str(getattr(plan, "repeats", ""))),
         }
-    began, unsized = plan.scenarios, {"sizes", "repeats"}
+    began, unsized = plan.scenarios, {"sizes", "repeats", "application"}
     as_asked = planning.override(began, request.profile, request.switches, request.repeats)
     return {
         "scenario": bool(documents)

@@ -237,4 +237,5 @@ def _survey(
         round_trips=astuple(trips),
         installs_whole_paths=setup.behaviour.installs_whole_paths,
         replication_port=setup.behaviour.replication_port,
+        application=setup.behaviour.application,
     )
