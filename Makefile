@@ -13,22 +13,22 @@ PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-odl test-netem lint benchmark benchmark-placement clean
+.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-odl test-onos test-netem lint benchmark benchmark-placement clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
 
 setup: ## Install the missing system packages, and .venv/bin/quorumlab
-	@scripts/setup.sh lab venv $$([ "$$CONTROLLER" != odl ] || echo odl)
+	@scripts/setup.sh lab venv $$(case "$$CONTROLLER" in (odl | onos) echo "$$CONTROLLER" ;; esac)
 
 venv: ## Install only .venv/bin/quorumlab, which is enough for work without a lab
 	@scripts/setup.sh venv
 
-experiment: setup ## Measure: SCENARIO=TPC|all|FILE [CONTROLLER=odl] [PROFILE=paper] [ARGS='--repeats 3']
+experiment: setup ## Measure: SCENARIO=TPC|all|FILE [CONTROLLER=odl|onos] [PROFILE=paper] [ARGS='--repeats 3']
 	@$(BIN)/quorumlab run "$$SCENARIO" $${CONTROLLER:+--controller "$$CONTROLLER"} \
 		$${PROFILE:+--profile "$$PROFILE"} $(ARGS)
 
-validate: setup ## Measure placements on a real network: TOPOLOGY=highwinds|FILE [CONTROLLER=odl] [ARGS='-c 5']
+validate: setup ## Measure placements on a real network: TOPOLOGY=highwinds|FILE [CONTROLLER=odl|onos] [ARGS='-c 5']
 	@$(BIN)/quorumlab validate "$$TOPOLOGY" $${CONTROLLER:+--controller "$$CONTROLLER"} $(ARGS)
 
 reproduce: venv ## Redraw the paper's placement figures, with its numbers beside ours; needs no root
@@ -40,23 +40,28 @@ doctor: setup ## Check this machine with a tiny real lab
 test: setup test-pure test-browser test-lab test-live ## Run the next four
 
 test-pure: venv ## Tests that need no root
-	$(BIN)/pytest -m 'not (browser or lab or live or vm or odl)' --doctest-modules tests topologies placement analysis
+	$(BIN)/pytest -m 'not (browser or lab or live or vm or odl or onos)' --doctest-modules tests topologies placement analysis
 
 test-browser: venv ## Tests of the pages in Chromium, which it installs
 	@scripts/setup.sh browser
 	$(BIN)/pytest -m browser
 
 test-lab: setup ## Tests of the testbed and the controllers, inside a lab
-	$(PYTEST_IN_LAB) -m 'lab and not odl'
+	$(PYTEST_IN_LAB) -m 'lab and not (odl or onos)'
 
 test-live: setup ## Tests that run real experiments from the command line
-	$(BIN)/pytest -m 'live and not odl'
+	$(BIN)/pytest -m 'live and not (odl or onos)'
 
 test-odl: setup ## Tests of OpenDaylight and its containers; builds the image
 	@scripts/setup.sh odl
 	$(BIN)/quorumlab image build odl
 	$(PYTEST_IN_LAB) -m 'lab and odl'
 	$(BIN)/pytest -m 'live and odl'
+
+test-onos: setup ## Tests of ONOS; those that need its images skip without them, and pull nothing
+	@scripts/setup.sh onos
+	$(PYTEST_IN_LAB) -m 'lab and onos'
+	$(BIN)/pytest -m 'onos and not lab'
 
 test-netem: setup ## A short experiment on netem, in a QEMU guest with Debian's kernel
 	@scripts/setup.sh netem

@@ -6,7 +6,11 @@ from controllers.protocol import ControllerKind
 from topologies.errors import InputError, suggest
 
 _GROUP = "quorumlab.controllers"
-_BUILT_IN = {"ryu": "controllers.ryu.kind:RyuKind", "odl": "controllers.odl.kind:OdlKind"}
+_BUILT_IN = {
+    "ryu": "controllers.ryu.kind:RyuKind",
+    "odl": "controllers.odl.kind:OdlKind",
+    "onos": "controllers.onos.kind:OnosKind",
+}
 
 
 def _entries() -> dict[str, EntryPoint]:

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs what is missing and nothing else. Usage: setup.sh [browser] [lab] [netem] [odl] [venv]
+# Installs what is missing and nothing else. Usage: setup.sh [browser] [lab] [netem] [odl] [onos] [venv]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -52,8 +52,9 @@ install_packages() {
     done
 }
 
-install_odl() {
-    local packages=(maven) socket=${DOCKER_HOST:-unix:///var/run/docker.sock}
+# The arguments are further packages to install.
+install_docker() {
+    local packages=("$@") socket=${DOCKER_HOST:-unix:///var/run/docker.sock}
     # busybox-static will do too, and conflicts with it.
     command -v busybox >/dev/null || packages+=(busybox)
     if [ ! -S "${socket#unix://}" ] && ! PATH=$PATH:/usr/sbin command -v dockerd >/dev/null; then
@@ -92,8 +93,9 @@ for part in "$@"; do
         browser) install_packages "${BROWSER_PACKAGES[@]}" ;;
         lab) install_packages "${LAB_PACKAGES[@]}" ;;
         netem) install_packages "${NETEM_PACKAGES[@]}" ;;
-        odl) install_odl ;;
+        odl) install_docker maven ;;
+        onos) install_docker ca-certificates skopeo ;;
         venv) install_environment ;;
-        *) fail "unknown part '$part'. Choose from: browser, lab, netem, odl, venv." ;;
+        *) fail "unknown part '$part'. Choose from: browser, lab, netem, odl, onos, venv." ;;
     esac
 done

@@ -13,6 +13,7 @@ App = Annotated[
     typer.Option("--app", metavar="NAME", help="reference, l2switch, or your own .py or .jar."),
 ]
 Image = Annotated[str | None, option("NAME", "Your own controller, as an image.")]
+AtomixImage = Annotated[str | None, option("NAME", "Your own Atomix, as an image, for onos.")]
 Distribution = Annotated[str | None, option("ARCHIVE", "Your own OpenDaylight, as an archive.")]
 Delays = Annotated[str | None, option("HOW", "auto, netem or relay.")]
 Out = Annotated[Path | None, option("DIR", "The run directory; by default, under results/.")]
@@ -22,7 +23,7 @@ DryRun = Annotated[
 
 
 def given(**options: str | None) -> dict[str, str]:
-    return {name: value for name, value in options.items() if value is not None}
+    return {name.replace("_", "-"): value for name, value in options.items() if value is not None}
 
 
 @app.command()
@@ -38,6 +39,7 @@ def run(
     controller: Controller = None,
     application: App = None,
     image: Image = None,
+    atomix_image: AtomixImage = None,
     distribution: Distribution = None,
     switches: Annotated[str | None, option("3,12", "The sizes to measure, 3 to 36.")] = None,
     repeats: Annotated[str | None, option("N", "Trials at each size, 1 to 1000.")] = None,
@@ -60,7 +62,9 @@ def run(
         request = command.Request(
             scenarios=scenarios or [],
             controller=controller,
-            controller_options=given(app=application, image=image, distribution=distribution),
+            controller_options=given(
+                app=application, image=image, atomix_image=atomix_image, distribution=distribution
+            ),
             switches=switches,
             repeats=repeats,
             profile=profile,

@@ -6,7 +6,17 @@ from typing import Annotated
 import typer
 
 from experiments.cli.common import AsJson, app, option, reporting_errors
-from experiments.cli.labs import App, Controller, Delays, Distribution, DryRun, Image, Out, given
+from experiments.cli.labs import (
+    App,
+    AtomixImage,
+    Controller,
+    Delays,
+    Distribution,
+    DryRun,
+    Image,
+    Out,
+    given,
+)
 from experiments.cli.topo import TopologySource, takes_topology
 from topologies.errors import InputError
 
@@ -40,6 +50,7 @@ def validate(
     controller: Controller = None,
     application: App = None,
     image: Image = None,
+    atomix_image: AtomixImage = None,
     distribution: Distribution = None,
     fingerprint: Annotated[
         Path | None, option("DIR", "Predict with the round trips that `fingerprint` found.")
@@ -66,7 +77,9 @@ def validate(
             controllers, at or [], leader, masters, master or [], placements, seed, pair or []
         )
         request = command.request_of(source.load(), options)
-        extras = given(app=application, image=image, distribution=distribution)
+        extras = given(
+            app=application, image=image, atomix_image=atomix_image, distribution=distribution
+        )
         raise typer.Exit(
             command.validate(
                 command.adjusted(request, repeats, tolerance, fingerprint),
@@ -81,6 +94,7 @@ def fingerprint(
     controller: Controller = None,
     application: App = None,
     image: Image = None,
+    atomix_image: AtomixImage = None,
     distribution: Distribution = None,
     ownership: Ownership = "sdo",
     switches: Annotated[str | None, option("N", "The line's length, 3 (default) to 36.")] = None,
@@ -95,7 +109,9 @@ def fingerprint(
         from experiments.commands import validate as command
         from experiments.survey.planning import Setup
 
-        extras = given(app=application, image=image, distribution=distribution)
+        extras = given(
+            app=application, image=image, atomix_image=atomix_image, distribution=distribution
+        )
         setup = Setup(controller or "ryu", extras, ownership.casefold(), delays or "auto")
         output = command.Output(out, dry_run, as_json)
         raise typer.Exit(command.fingerprint(setup, switches, repeats, output))

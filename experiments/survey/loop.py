@@ -94,6 +94,7 @@ class SurveyLoop:
         self._set_delays(steps[0].model_copy(update={"is_baseline": True}))
         if self._lab.cluster.leadership().leader != self._lab.leader:
             self._lab.cluster.move_leader(self._lab.leader)
+            bench.connect()  # An election can cost a master its switches.
         bench.forget()
         bench.move_masters({n + 1: survey.members[m] for n, m in enumerate(setting.masters)})
         bench.tables.keep_probes_local()

@@ -7,7 +7,8 @@ import time
 import pytest
 from scapy.layers.l2 import ARP, Ether
 
-from analysis.decoding import ARP_REQUEST, PACKET_IN, read_capture
+from analysis.decoding import ARP_REQUEST, PACKET_IN, PACKET_OUT, read_capture
+from controllers.capabilities import behaviour_of
 from controllers.registry import find_kind, kind_names
 from experiments.lab import open_lab
 from testbed.capture import Capture
@@ -15,13 +16,14 @@ from testbed.control_network import INTERFACE
 from testbed.network import host_address, host_interface
 from testbed.packet_sockets import drain, open_packet_socket
 from testbed.waiting import wait_for
+from tests.controllers.onos.given_images import image_options
 from topologies.wiring import Wiring
 
 pytestmark = pytest.mark.lab
 
 MEMBERS = ["F1", "L", "F2"]
 FAR_MS = 40
-OWN_MARKS = {"odl": pytest.mark.odl}
+OWN_MARKS = {"odl": pytest.mark.odl, "onos": pytest.mark.onos}
 
 
 def delays(far=()):
@@ -32,14 +34,25 @@ def delays(far=()):
 @pytest.fixture(
     scope="module", params=[pytest.param(n, marks=OWN_MARKS.get(n, ())) for n in kind_names()]
 )
-def booted(request, tmp_path_factory):
-    kind, logs = find_kind(request.param), tmp_path_factory.mktemp("logs")
+def kind_name(request):
+    return request.param
+
+
+@pytest.fixture
+def is_fwd(kind_name):
+    """ONOS's application works hop by hop, and owes only what docs/onos.md says of it."""
+    return behaviour_of(find_kind(kind_name), {}).application == "fwd"
+
+
+@pytest.fixture(scope="module")
+def booted(kind_name, tmp_path_factory):
+    kind, logs = find_kind(kind_name), tmp_path_factory.mktemp("logs")
 
     def log_file(name):
         (logs / name).touch()
         return logs / name
 
-    settings = kind.prepare(len(MEMBERS), {}, print)
+    settings = kind.prepare(len(MEMBERS), image_options() if kind_name == "onos" else {}, print)
     with open_lab(
         kind, settings, MEMBERS, "L", longest_delay_ms=FAR_MS, log_file=log_file, progress=print
     ) as lab:
@@ -63,6 +76,12 @@ def packet_ins(path):
     return [(p, m) for p in packets for m in p.messages if m.kind == PACKET_IN]
 
 
+def echo_request_ms(packets, flow, switches):
+    pair = {flow.source_mac, flow.target_mac}
+    own = [(p.time_ns, m.kind) for p in packets for m in p.messages if m.macs == pair]
+    return ([t for t, kind in own if kind == PACKET_OUT][switches - 1] - own[0][0]) / 1e6
+
+
 def test_the_leader_goes_where_it_is_put(lab):
     terms = []
     for member in ["F2", "F1", "L"]:
@@ -77,15 +96,20 @@ def test_it_names_its_software(lab):
     assert lab.cluster.versions()
 
 
-def test_the_first_ping_after_adoption_installs_both_directions_on_every_switch(lab):
+def test_the_first_ping_after_adoption_installs_both_directions_on_every_switch(lab, is_fwd):
+    def holders(count):
+        if is_fwd:  # Its rules follow the packet.
+            wait_for("the rules", lambda: len(bench.tables.added()) >= count, deadline_s=10)
+        return sorted(switch for switch, _ in bench.tables.added())
+
     with line(lab, 4) as bench:
         assert bench.new_flow(1, 4, 20).answered
         assert lab.cluster.masters() == dict.fromkeys([1, 2, 3, 4], "F1")
-        assert sorted(switch for switch, _ in bench.tables.added()) == [1, 1, 2, 2, 3, 3, 4, 4]
+        assert holders(8) == [1, 1, 2, 2, 3, 3, 4, 4]
         bench.forget()
         assert bench.tables.added() == []
         assert bench.new_flow(4, 2, 20).answered
-        assert sorted(switch for switch, _ in bench.tables.added()) == [2, 2, 3, 3, 4, 4]
+        assert holders(6) == [2, 2, 3, 3, 4, 4]
 
 
 def test_a_path_may_cross_several_masters(lab):
@@ -112,18 +136,24 @@ def test_a_switch_that_left_has_no_master(lab):
         assert lab.cluster.masters() == {1: "F1", 3: "F1"}
 
 
-def test_a_cycle_does_not_make_a_flood_storm(lab, tmp_path):
+def test_a_cycle_does_not_make_a_flood_storm(lab, tmp_path, is_fwd):
     names = ["a", "b", "c", "d"]
     ring = Wiring.of(names, [("a", "b"), ("b", "c"), ("c", "d"), ("d", "a"), ("a", "c")])
     with (
         lab.switches(ring, dict.fromkeys(ring.switches, "F1")) as bench,
         Capture(tmp_path / "ring.pcapng", {"s": (lab.control.router, INTERFACE)}) as capture,
     ):
-        assert bench.new_flow(2, 4, 20).answered
+        # Not `new_flow`, which may spare the hosts their ARP.
+        assert bench.network.ping(2, 4, 20)
         time.sleep(0.5)
         capture.save()
-    requests = [p.source for p, m in packet_ins(tmp_path / "ring.pcapng") if m.arp == ARP_REQUEST]
-    assert len(requests) == len(set(requests)) == 4
+    seen, master = packet_ins(tmp_path / "ring.pcapng"), lab.control.address("F1")
+    requests = [
+        p.source for p, m in seen if m.arp == ARP_REQUEST and (p.target == master or not is_fwd)
+    ]
+    assert len(set(requests)) == 4
+    # fwd floods on every port, and drops what then arrives over the two links outside its tree.
+    assert len(requests) == (4 + 2 * 2 if is_fwd else 4)
 
 
 def test_a_packet_that_finds_no_rule_is_still_delivered(lab):
@@ -135,11 +165,13 @@ def test_a_packet_that_finds_no_rule_is_still_delivered(lab):
 
 
 @pytest.mark.parametrize(
-    ("far", "round_trips"),
-    [({2, 3}, 1), ({3}, 0), ({2}, 2), ({0}, 1)],
+    ("far", "round_trips", "in_a_fwd_flow"),
+    [({2, 3}, 1, 1), ({3}, 0, 0), ({2}, 2, 1), ({0}, 1, 3)],
     ids=["leader far", "spare follower far", "leader far from all", "switches far"],
 )
-def test_each_update_waits_for_its_commit_and_nothing_else(lab, tmp_path, far, round_trips):
+def test_each_update_waits_for_its_commit_and_nothing_else(
+    lab, tmp_path, is_fwd, far, round_trips, in_a_fwd_flow
+):
     with (
         line(lab, 3) as bench,
         Capture(tmp_path / "c.pcapng", {"s": (lab.control.router, INTERFACE)}) as capture,
@@ -147,6 +179,11 @@ def test_each_update_waits_for_its_commit_and_nothing_else(lab, tmp_path, far, r
         lab.control.set_delays(delays(far))
         flows = [bench.new_flow(1, 3, 20) for _ in range(4)]
         capture.save()
+    if is_fwd:
+        packets = list(read_capture(tmp_path / "c.pcapng", pytest.fail))
+        quickest_ms = min(echo_request_ms(packets, flow, 3) for flow in flows)
+        assert math.floor(quickest_ms / (2 * FAR_MS)) == in_a_fwd_flow
+        return
     seen = packet_ins(tmp_path / "c.pcapng")
     gaps_ms = []
     for flow in flows:
@@ -157,7 +194,7 @@ def test_each_update_waits_for_its_commit_and_nothing_else(lab, tmp_path, far, r
     assert math.floor(min(gaps_ms) / (2 * FAR_MS)) == round_trips
 
 
-def test_a_burst_of_200_new_flows_is_all_answered(lab):
+def test_a_burst_of_200_new_flows_is_all_answered(lab, is_fwd):
     macs = [f"02:bb:00:00:00:{n:02x}" for n in range(200)]
     with line(lab, 3) as bench:
         lab.control.set_delays(delays({2, 3}))
@@ -175,7 +212,8 @@ def test_a_burst_of_200_new_flows_is_all_answered(lab):
 
             # One commit at a time would take over a minute.
             wait_for("200 replies", all_answered, deadline_s=45, explain=lambda: str(len(answered)))
-        wait_for("their rules", lambda: len(bench.tables.added()) == 200 * 6, deadline_s=10)
+        rules = 0 if is_fwd else 200 * 6  # fwd installs none for ARP.
+        wait_for("their rules", lambda: len(bench.tables.added()) == rules, deadline_s=10)
 
 
 def test_a_restarted_cluster_works_again(lab):

@@ -1,0 +1,1 @@
+"""ONOS with its stock `fwd` application, on Atomix."""

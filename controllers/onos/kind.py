@@ -1,0 +1,77 @@
+"""The `onos` controller kind."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from controllers.capabilities import Behaviour
+from controllers.protocol import Cluster, ClusterContext
+from testbed import memory
+from testbed.tools import Tool
+from topologies.errors import InputError
+
+OFFICIAL_IMAGES = {
+    "image": "docker.io/onosproject/onos:2.7.0",
+    "atomix-image": "docker.io/atomix/atomix:3.1.9",
+}
+# ONOS and Atomix together.
+_MEMBER_MB = 1200
+_SWITCHES_MB = 500
+_MORE_MEMORY = "Close other programs, give the machine more, or use --controller ryu."
+
+
+class OnosKind:
+    # Docker is not listed: any engine will do, and `prepare` looks for one.
+    tools: tuple[Tool, ...] = ()
+    boot_s = 95.0
+
+    def warm_up_updates(self, settings: Mapping[str, str]) -> int:
+        return 300
+
+    def behaviour(self, options: Mapping[str, str]) -> Behaviour:
+        _check_options(options)
+        return Behaviour(
+            # A probe is a broadcast, and the look-up of that address stays in the cache.
+            round_trips=(1, 0, 0),
+            installs_whole_paths=False,
+            member_mb=_MEMBER_MB,
+            application="fwd",
+        )
+
+    def prepare(
+        self, members: int, options: Mapping[str, str], progress: Callable[[str], None]
+    ) -> Mapping[str, str]:
+        from testbed.docker import engine, images  # Needs Linux.
+
+        _check_options(options)
+        if members == 2:
+            raise InputError(
+                "Two Atomix nodes cannot elect another leader while one is suspended, which is how "
+                "the leader is placed. Use 1, 3 or more members, or another controller."
+            )
+        sources = {
+            name: images.checked(options.get(name, official), f"--{name}")
+            for name, official in OFFICIAL_IMAGES.items()
+        }
+        needed_mb, what = members * _MEMBER_MB + _SWITCHES_MB, f"{members} ONOS members"
+        memory.require(needed_mb, what, _MORE_MEMORY)
+        socket = engine.machine_socket()
+        engine.require(socket)
+        sources = {name: images.obtain(each, socket, progress) for name, each in sources.items()}
+        if not engine.is_listening(socket):
+            # The lab's own engine keeps its images in memory.
+            images_mb = sum(Path(archive).stat().st_size for archive in sources.values()) // 10**6
+            memory.require(needed_mb + images_mb, f"{what} and their images", _MORE_MEMORY)
+        return {"socket": socket, **sources}
+
+    def cluster(self, context: ClusterContext) -> Cluster:
+        from controllers.onos.cluster import OnosCluster  # Needs Linux.
+
+        return OnosCluster(context)
+
+
+def _check_options(options: Mapping[str, str]) -> None:
+    for name, value in options.items():
+        if name == "app" and value != "fwd":
+            raise InputError(f"The controller onos runs only fwd, not {value!r}. Leave --app out.")
+        if name != "app" and name not in OFFICIAL_IMAGES:
+            raise InputError(f"The controller onos has no --{name} {value}. Leave it out.")

@@ -1,0 +1,93 @@
+"""One member: an Atomix container and an ONOS container that share a network namespace."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from controllers.java_log import JavaLog
+from controllers.onos import configuration as files
+from controllers.onos.logs import AtomixLog, OnosLog
+from controllers.onos.release import Image
+from controllers.onos.rest import Rest
+from testbed.docker.container import Container
+from testbed.docker.engine import Engine
+from testbed.namespaces import Namespace
+from testbed.processes import log_tail
+from topologies.errors import LabError
+
+
+def _check(role: str, container: Container, log: JavaLog) -> None:
+    is_running = container.is_running()
+    if cause := log.fatal_error():
+        raise LabError(f"{role} failed: {cause}")
+    if not is_running:
+        raise LabError(f"{role} ended. {log_tail(container.log)}")
+
+
+class Atomix:
+    """Started and held back, until `container.release`."""
+
+    def __init__(self, role: str, container: Container) -> None:
+        self.role = role
+        self.container = container
+        self.log = AtomixLog(container.log)
+
+    def check(self) -> None:
+        _check(self.role, self.container, self.log)
+
+
+class Member:
+    """Its `role` and `log` are ONOS's. Both containers are held back until they are released."""
+
+    def __init__(
+        self, role: str, container: Container, atomix: Atomix, namespace: Namespace
+    ) -> None:
+        self.role = role
+        self.container = container
+        self.log = OnosLog(container.log)
+        self.atomix = atomix
+        self.namespace = namespace
+        self.rest = Rest(namespace)
+
+    def check(self) -> None:
+        self.atomix.check()
+        _check(self.role, self.container, self.log)
+
+
+def create_member(
+    undo: ExitStack,
+    engine: Engine,
+    images: tuple[Image, Image],
+    addresses: Sequence[str],
+    index: int,
+    log_file: Callable[[str], Path],
+) -> Member:
+    """`images` are ONOS's and Atomix's. Closing `undo` removes the containers."""
+    role, atomix_role = files.onos_id(index), files.atomix_id(index)
+    store = Container(
+        engine,
+        images[1].name,
+        files.ATOMIX_COMMAND,
+        log_file(f"{atomix_role}.log"),
+        files.ATOMIX_ENVIRONMENT,
+        files.ATOMIX_HOME,
+    )
+    undo.callback(store.remove)
+    store.write(files.ATOMIX_HOME, files.atomix_files(addresses, index))
+    namespace = undo.enter_context(store.start())
+    onos = Container(
+        engine,
+        images[0].name,
+        files.ONOS_COMMAND,
+        log_file(f"{role}.log"),
+        files.ONOS_ENVIRONMENT,
+        files.ONOS_HOME,
+        beside=store,
+    )
+    undo.callback(onos.remove)
+    onos.write(files.ONOS_HOME, files.onos_files(addresses, index))
+    karaf = images[0].facts["karaf"]
+    if logging := onos.read(f"{karaf}/{files.KARAF_LOGGING}"):
+        onos.write(karaf, {files.KARAF_LOGGING: logging + files.PLAIN_CONSOLE})
+    onos.start().close()
+    return Member(role, onos, Atomix(atomix_role, store), namespace)

@@ -1,0 +1,123 @@
+"""A cluster's members by the user's names: their boot, their leader, and waits on them."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+
+from controllers.onos import election
+from controllers.onos.configuration import SESSION_TIMEOUT_S
+from controllers.onos.member import Atomix, Member
+from controllers.protocol import Leadership
+from controllers.stages import wait_for_members
+from testbed.control_network import OPENFLOW_PORT
+from topologies.errors import LabError
+
+BOOT_DEADLINE_S = 600
+DEADLINE_S = 120
+# A freeze that is shorter than this makes no session miss its keep-alive.
+_HARMLESS_S = 2
+# Atomix gives a request five seconds.
+_TIMED_OUT_S = 4.5
+_MOST_PASSES = 6
+
+
+class Members:
+    def __init__(self, by_name: Mapping[str, Member]) -> None:
+        self.by_name = by_name
+        self._stores = [member.atomix for member in by_name.values()]
+        self._calm_at = 0.0
+
+    def boot(self, progress: Callable[[str], None]) -> None:
+        """Let the containers run, Atomix first, and wait until ONOS can take switches."""
+        everyone, what = list(self.by_name.values()), "Atomix to form its partitions"
+        for store in self._stores:
+            store.container.release()
+        progress(f"Waiting for {what}")
+        wait_for_members(what, self._stores, lambda s: s.log.has_started, BOOT_DEADLINE_S)
+        for member in everyone:
+            member.container.release()
+        roles = {member.role for member in everyone}
+        stages: dict[str, Callable[[Member], bool]] = {
+            "activate its applications": lambda m: m.log.has_applications,
+            "listen for switches": lambda m: m.namespace.is_listening(OPENFLOW_PORT),
+            "see every member ready": lambda m: m.rest.ready_nodes() == roles,
+        }
+        for goal, is_done in stages.items():
+            progress(f"Waiting for ONOS to {goal}")
+            wait_for_members(f"ONOS to {goal}", everyone, is_done, BOOT_DEADLINE_S, 0.25)
+
+    def check(self) -> None:
+        for member in self.by_name.values():
+            member.check()
+
+    def leadership(self) -> Leadership:
+        self.check()
+        names = {member.atomix.role: name for name, member in self.by_name.items()}
+        latest = election.leadership(self._stores)
+        return Leadership(names.get(latest.leader or ""), latest.term)
+
+    def beside_leader(self) -> str:
+        """The member to ask about the store: from any other, each answer costs round trips."""
+        return self.leadership().leader or next(iter(self.by_name))
+
+    def move_leader(self, name: str) -> None:
+        target, started = self.by_name[name].atomix, time.monotonic()
+        election.elect(self._stores, target)
+        for _ in range(_MOST_PASSES):
+            stragglers = self._leave_followers(target)
+            election.elect(self._stores, target)
+            if not stragglers:
+                break
+        else:
+            raise LabError(
+                f"ONOS will not settle on the Raft leader, {target.role}: it goes on reading from "
+                f"{', '.join(stragglers)}. Measure while nothing else runs."
+            )
+        if time.monotonic() - started > _HARMLESS_S:
+            self._calm_at = time.monotonic() + SESSION_TIMEOUT_S + _HARMLESS_S
+
+    def is_calm(self) -> bool:
+        """Until then, a session may still expire, and its member would lose its switches."""
+        return time.monotonic() > self._calm_at
+
+    def catch_up(self, names: Iterable[str]) -> None:
+        """Each member makes one read, and has then heard of every earlier change to the hosts."""
+        self._side_by_side(lambda member: member.rest.misses_a_stranger(), names)
+
+    def wait(self, goal: str, is_done: Callable[[Member], bool], names: Iterable[str] = ()) -> None:
+        """For these members, or for all."""
+
+        def attempt(member: Member) -> bool:
+            self.check()
+            return is_done(member)
+
+        members = [self.by_name[name] for name in sorted(names) or self.by_name]
+        wait_for_members(f"ONOS to {goal}", members, attempt, DEADLINE_S, 0.02)
+
+    def _leave_followers(self, leader: Atomix) -> list[str]:
+        """Silence each follower in turn, and return those that a member then waited for.
+
+        A session goes on reading from a former leader, which answers from its own copy, until a
+        request to that node times out. It may then pick another follower.
+        """
+        missed = []
+        for follower in self._stores if election.spare(self._stores) else ():
+            if follower is not leader:
+                with election.frozen([follower]):
+                    started = time.monotonic()
+                    self._side_by_side(_uses_both_connections, self.by_name)
+                    if time.monotonic() - started > _TIMED_OUT_S:
+                        missed.append(follower.role)
+        return missed
+
+    def _side_by_side(self, request: Callable[[Member], bool], names: Iterable[str]) -> None:
+        def ask(member: Member) -> None:
+            wait_for_members("ONOS to reach the Raft leader", [member], request, DEADLINE_S)
+
+        with ThreadPoolExecutor(len(self.by_name)) as pool:
+            list(pool.map(ask, (self.by_name[name] for name in names)))
+
+
+def _uses_both_connections(member: Member) -> bool:
+    """A session has one for reads and one for commands, and a listing is a command."""
+    return member.rest.misses_a_stranger() and member.rest.hosts() is not None
