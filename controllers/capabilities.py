@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Literal, Protocol, runtime_checkable
 
 from controllers.protocol import ControllerKind
 
@@ -25,6 +25,8 @@ class Behaviour:
     # Whether a flow setup is Property 3's: one update at each switch, and one for the reply.
     installs_whole_paths: bool = True
     member_mb: int = 150
+    # Whose prediction and end points a flow setup is judged by: "reference", or ONOS's "fwd".
+    application: Literal["reference", "fwd"] = "reference"
     # Whether its cluster `SurvivesFaults`, whether it `ListsUpdates`, and whether the application
     # routes around a link that goes down.
     survives_faults: bool = False
@@ -46,6 +48,14 @@ class MovesMasters(Protocol):
 
     def move_masters(self, masters: Mapping[int, str]) -> None:
         """Return once each switch has this master."""
+
+
+@runtime_checkable
+class MeetsHosts(Protocol):
+    """A cluster whose flow setups are only comparable between hosts that it knows already."""
+
+    def introduce(self, network: "Network", macs: Mapping[int, str], target: int) -> None:
+        """Return once it knows the hosts on these switches. A ping to `target`'s follows."""
 
 
 @runtime_checkable

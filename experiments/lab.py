@@ -11,7 +11,7 @@ from pathlib import Path
 
 from analysis.records import Check, Delay
 from analysis.survey.records import Setting
-from controllers.capabilities import MovesMasters
+from controllers.capabilities import MeetsHosts, MovesMasters
 from controllers.protocol import Cluster, ClusterContext, ControllerKind
 from testbed import isolation
 from testbed.control_network import INTERFACE, ControlNetwork
@@ -98,6 +98,8 @@ class Bench:
         source_mac, target_mac = _fresh_mac(), _fresh_mac()
         self.network.renew_host(source, source_mac)
         self.network.renew_host(target, target_mac)
+        if isinstance(cluster := self._lab.cluster, MeetsHosts):
+            cluster.introduce(self.network, {source: source_mac, target: target_mac}, target)
         return Flow(source_mac, target_mac, self.network.ping(source, target, deadline_s))
 
     def taps(self, hosts: Mapping[str, int]) -> dict[str, tuple[Namespace, str]]:

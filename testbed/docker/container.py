@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from docker.errors import APIError, NotFound
+from docker.models.containers import Container as DockerContainer
 from docker.types import LogConfig, Ulimit
 from docker.utils.socket import SocketError, frames_iter
 
@@ -47,7 +48,7 @@ class Container:
         self._tie: Any = None
         self._copier = threading.Thread(target=self._copy_output, daemon=True)
         with explained(f"create a container of {image}"):
-            self._container = engine.client.containers.create(
+            self._container: DockerContainer = engine.client.containers.create(
                 image,
                 command=list(command),
                 entrypoint=["sh", "-c", _TIE.read_text(), "tie"],
@@ -114,11 +115,19 @@ class Container:
         self._tell("")
 
     def freeze(self) -> None:
-        """Suspend a command that was started through `setsid`.
+        """Return once a command that was started through `setsid` has been suspended.
 
         `docker pause` would suspend the tie too, and the container could then outlive the lab.
         """
+        start = self.log.stat().st_size
         self._tell("STOP")
+
+        def is_confirmed() -> bool:
+            with self.log.open("rb") as log:
+                log.seek(start)
+                return b"The lab sent STOP." in log.read() or not self.is_running()
+
+        wait_for("a container to be frozen", is_confirmed, deadline_s=60, interval_s=0.005)
 
     def thaw(self) -> None:
         self._tell("CONT")

@@ -6,7 +6,12 @@ read -r _ || exit 1
 exec 3<&0
 "$@" </dev/null &
 member=$!
-{ while read -r signal <&3; do kill -s "$signal" -- "-$member"; done; kill -KILL "$member"; } &
+{
+    while read -r signal <&3; do
+        kill "-$signal" "-$member" && echo "The lab sent $signal."
+    done
+    kill -KILL "$member"
+} &
 wait "$member"
 status=$?
 echo "The command ended with status $status."
