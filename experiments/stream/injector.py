@@ -82,9 +82,11 @@ class Injector:
             self._cluster.thaw(name)
 
     def _start(self, member: int) -> None:
-        self._starting[member] = self._starter.submit(
-            self._cluster.revive, self._plan.members[member]
-        )
+        def revive() -> None:
+            with self._bench.network.handshaking():
+                self._cluster.revive(self._plan.members[member])
+
+        self._starting[member] = self._starter.submit(revive)
 
     def _has_started(self, member: int) -> bool:
         if (starting := self._starting.get(member)) and starting.done():
