@@ -225,13 +225,18 @@ def judge_faults(measurements: StreamMeasurements, failure: str | None = None) -
     phases = [phase for each in rounds for phase in _phases(each, plan, t_c)]
     problems, lost_updates = measurements.faults, _lost_updates(rounds)
     differences = [f"In {_name(p, plan)}, {p.surprise}." for p in phases if p.surprise]
+    off = [phase for phase in phases if (phase.model_error or 0) > plan.tolerance]
     slow = [
-        f"In {_name(phase, plan)}, reaction times are {error:.1%} from the model's."
-        for phase in phases
-        if (error := phase.model_error or 0) > plan.tolerance
+        f"In {_name(phase, plan)}, reaction times are {phase.model_error:.1%} from the model's."
+        for phase in off
     ]
-    # Load can explain a gap in time, so it matters only where there is one.
-    problems += measurements.overload if slow else []
+    # Load and scatter can explain a gap in time, so they matter only where there is one.
+    problems += measurements.overload if off else []
+    least = [statistics.fmean(s.reaction.least_error(t_c) for s in phase.switches) for phase in off]
+    if off and max(least) <= plan.tolerance:
+        problems.append(
+            "The reaction times are too scattered to tell their gap from the tolerance."
+        )
     # A member that answers from its own memory takes its last updates with it when it dies.
     may_lose = plan.ownership == "mdo" and any(f.action in ("kill", "restart") for f in plan.faults)
     if lost_updates and not may_lose:

@@ -1,6 +1,5 @@
 """A stream's rounds, each with the flows that its capture shows, and the testbed's faults."""
 
-import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ from analysis.decoding import read_capture
 from analysis.estimates import Estimate, estimate
 from analysis.run_directory import JOURNAL, RunDirectory
 from analysis.stream.records import Stores, StreamPlan, StreamRound
-from analysis.stream.tracing import Flow, Traces
+from analysis.stream.tracing import Flow, Traces, Update
 from analysis.survey.measurements import SurveyMeasurements, TimedRound, delay_faults, state_faults
 from analysis.survey.validation import reaction_ms, setup_ms
 
@@ -28,6 +27,7 @@ class TracedRound(TimedRound):
     flows: dict[str, Flow]
     standing: list[tuple[list[int], list[int]]]
     stores: Stores | None
+    probed: list[Update]
 
 
 @dataclass(frozen=True)
@@ -39,18 +39,10 @@ class StreamMeasurements(SurveyMeasurements):
         return [each for each in traced if each.record.step.is_baseline == baseline]
 
     def reaction_processing(self) -> Estimate | None:
-        """t_c of one update, with each flow of the baseline as one sample."""
+        """t_c of one update, from lone probes: with no delays, a flood's updates come in a heap."""
         plan, flat = self.survey, self.survey.settings[0].as_baseline()
-        return estimate(
-            [
-                statistics.fmean(
-                    u.reaction_ms - reaction_ms(plan, flat, u.switch) for u in flow.updates
-                )
-                for each in self.streams(baseline=True)
-                for flow in each.flows.values()
-                if flow.updates
-            ]
-        )
+        updates = (update for each in self.streams(baseline=True) for update in each.probed)
+        return estimate([u.reaction_ms - reaction_ms(plan, flat, u.switch) for u in updates])
 
     def flow_processing(self, path: list[int]) -> Estimate | None:
         """t_c of each update of a flow setup, which also spends time in switches and hosts."""
@@ -114,8 +106,13 @@ def read_stream(directory: RunDirectory) -> StreamMeasurements:
                 standing = traces.standing(record.standing) if record.standing else []
                 stores = _stores(directory, record.stores, warnings.append)
                 faults = _faults(record, plan, flows)
+                probed = traces.updates(probe.mac for probe in record.probes)
+                if len(probed) < len(record.probes):
+                    faults["lost probe"] = "one was not answered, or is not in the capture"
                 rounds.append(
-                    TracedRound(record, block.capture, [], [], faults, flows, standing, stores)
+                    TracedRound(
+                        record, block.capture, [], [], faults, flows, standing, stores, probed
+                    )
                 )
     if strays := len(journal) - len(rounds):
         warnings.append(f"{strays} rounds of {JOURNAL} match nothing in the manifest.")

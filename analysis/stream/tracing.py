@@ -8,6 +8,9 @@ from analysis.decoding import ARP_REPLY, ARP_REQUEST, PACKET_IN, PACKET_OUT, Pac
 from analysis.survey.records import SurveyBlock
 from analysis.survey.timing import host_tap
 
+# Of a stream's flows, and of probes.
+_OWN_PREFIXES = ("0a:", "06:51:")
+
 
 @dataclass(frozen=True, slots=True)
 class Update:
@@ -75,6 +78,9 @@ class Traces:
         macs = (f"{prefix}:{number.to_bytes(3).hex(':')}" for number in range(count))
         return {mac: self._flows[mac] for mac in macs}
 
+    def updates(self, macs: Iterable[str]) -> list[Update]:
+        return [update for mac in macs for update in self._flows[mac].updates]
+
     def standing(self, macs: tuple[str, str]) -> list[tuple[list[int], list[int]]]:
         """Forwards and in reverse: when frames were sent, and when they arrived."""
         return [
@@ -94,4 +100,4 @@ class Traces:
 
 
 def _streamed(macs: Iterable[str]) -> str | None:
-    return next((mac for mac in macs if mac.startswith("0a:")), None)
+    return next((mac for mac in macs if mac.startswith(_OWN_PREFIXES)), None)

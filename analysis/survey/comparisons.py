@@ -27,6 +27,13 @@ class Comparison:
             return None
         return abs(self.measured.mean - self.predicted_ms) / self.predicted_ms
 
+    def least_error(self, processing: Estimate | None) -> float:
+        """The smallest δ that the intervals of the mean and of t_c allow."""
+        widths = [each.half_width if each else None for each in (self.measured, processing)]
+        if None in widths or self.model_error is None or not self.predicted_ms:
+            return 0.0
+        return max(0.0, self.model_error - math.hypot(*filter(None, widths)) / self.predicted_ms)
+
 
 def compare(
     measured: Estimate | None, network_ms: float, processing: Estimate | None, updates: float = 1

@@ -1,7 +1,6 @@
 """Compares the measured times of placements with the model, and reaches a verdict."""
 
 import itertools
-import math
 import statistics
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -211,15 +210,6 @@ def _placement(measurements: SurveyMeasurements, index: int, t_c: Processing) ->
     return PlacementResult(setting, switches, flows, reaction, spreading if spreads else None)
 
 
-def _least_error(reaction: Comparison, processing: Estimate | None) -> float:
-    """The smallest δ that the intervals of the mean and of t_c allow."""
-    widths = [each.half_width if each else None for each in (reaction.measured, processing)]
-    if None in widths or reaction.model_error is None or not reaction.predicted_ms:
-        return 0.0
-    margin_ms = math.hypot(*filter(None, widths))
-    return max(0.0, reaction.model_error - margin_ms / reaction.predicted_ms)
-
-
 def validate(measurements: SurveyMeasurements, failure: str | None = None) -> Validation:
     """Every probe with a time counts, whatever its faults: they change the verdict instead."""
     survey = measurements.survey
@@ -232,7 +222,7 @@ def validate(measurements: SurveyMeasurements, failure: str | None = None) -> Va
     elif not problems and error > survey.tolerance:
         # Load and scatter can explain a gap, so they matter only where there is one.
         problems += measurements.overload
-        least = statistics.fmean(_least_error(each, processing.reaction) for each in reactions)
+        least = statistics.fmean(each.least_error(processing.reaction) for each in reactions)
         if least <= survey.tolerance:
             problems.append(
                 f"δ is {error:.1%}, but the probes are too few or too scattered to tell that "

@@ -20,6 +20,7 @@ from testbed.load import ProcessorTime
 from testbed.traffic import Standing, Traffic
 from topologies.errors import LabError
 
+_BASELINE_PROBES = 60
 _DRAIN_DEADLINE_S = 180
 # How long a backlog may be silent, and still be waited for.
 _BACKLOG_SILENCE_S = 1.5
@@ -80,7 +81,10 @@ class StreamLoop(SurveyLoop):
         bench.forget()
         standing = self._prepare_for_faults(pacing) if len(moments) > 1 else None
         self._observer.wait_until_idle()
-        before = bench.check()
+        before, probes = bench.check(), []
+        for number in range(_BASELINE_PROBES if step.is_baseline and plan.faults else 0):
+            time.sleep(pacing.pause_s)
+            probes.append(self._send_probe(number % len(plan.network.nodes), pacing))
         injector, (source, target) = Injector(plan, self._lab, bench), plan.pairs[0]
         per_s, flows = plan.rate_per_s(step), plan.flows(step)
         with Traffic(bench.network, (source + 1, target + 1), per_s, flows, standing) as traffic:
@@ -103,7 +107,7 @@ class StreamLoop(SurveyLoop):
         return StreamRound(
             step=step,
             block=block.number,
-            probes=[],
+            probes=probes,
             pings=[],
             prefix=traffic.prefix,
             start_ns=traffic.start_ns,
