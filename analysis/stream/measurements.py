@@ -109,11 +109,8 @@ def read_stream(directory: RunDirectory) -> StreamMeasurements:
                 probed = traces.updates(probe.mac for probe in record.probes)
                 if len(probed) < len(record.probes):
                     faults["lost probe"] = "one was not answered, or is not in the capture"
-                rounds.append(
-                    TracedRound(
-                        record, block.capture, [], [], faults, flows, standing, stores, probed
-                    )
-                )
+                traced = flows, standing, stores, probed
+                rounds.append(TracedRound(record, block.capture, [], [], faults, *traced))
     if strays := len(journal) - len(rounds):
         warnings.append(f"{strays} rounds of {JOURNAL} match nothing in the manifest.")
     return StreamMeasurements(plan, rounds, warnings)
