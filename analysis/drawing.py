@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from analysis.run_directory import RunDirectory
 
@@ -46,6 +48,16 @@ def house_style() -> Iterator[None]:
         # An SVG viewer has fonts of its own for scripts that matplotlib's lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+def logarithmic(axes: Axes) -> None:
+    """Make the vertical axis logarithmic, once everything has been plotted."""
+    axes.set_yscale("log", nonpositive="mask")
+    # The default labels are formulas, which the house style does not typeset.
+    plain = FuncFormatter(lambda value, _: f"{value:,g}")
+    axes.yaxis.set_major_formatter(plain)
+    low, high = axes.get_ylim()
+    axes.yaxis.set_minor_formatter(plain if high < 10 * low else NullFormatter())
 
 
 def _svg(figure: Figure) -> bytes:

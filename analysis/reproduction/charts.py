@@ -7,7 +7,6 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from placement.results import Frontier, FrontierPoint, Optimum
 from topologies import InputError, Topology
@@ -33,15 +32,6 @@ def panels(count: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
         each.grid(linewidth=0.4, alpha=0.5)
         each.set_axisbelow(True)
     return figure, axes
-
-
-def logarithmic(axes: Axes) -> None:
-    axes.set_yscale("log", nonpositive="mask")
-    # The default labels are formulas, which the house style does not typeset.
-    plain = FuncFormatter(lambda value, _: f"{value:,g}")
-    axes.yaxis.set_major_formatter(plain)
-    low, high = axes.get_ylim()
-    axes.yaxis.set_minor_formatter(plain if high < 10 * low else NullFormatter())
 
 
 def plot_frontier(

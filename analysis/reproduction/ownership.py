@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from analysis.drawing import BLUE, GREEN, ORANGE, RED
+from analysis.drawing import BLUE, GREEN, ORANGE, RED, logarithmic
 from analysis.network_map import draw_map
 from analysis.reproduction import charts
 from analysis.reproduction.charts import SIZES, largest, mean, median, proven, ratio
@@ -184,7 +184,7 @@ def survey(inputs: Inputs) -> Iterator[Study]:
         ("MDO, 4 controllers", GREEN, "v", [row.mdo_ms for row in optima[4]]),
     ):
         axes.plot(np.array(values)[order], marker, color=colour, ms=2.5, label=label)
-    charts.logarithmic(axes)
+    logarithmic(axes)
     axes.set(xlabel="Networks, by rising SDO time", ylabel="Lowest reaction time (ms)")
     figure.legend(ncols=4, loc="outside upper center")
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from analysis.drawing import BLUE, GREEN, ORANGE, RED
+from analysis.drawing import BLUE, GREEN, ORANGE, RED, logarithmic
 from analysis.reproduction import charts
 from analysis.reproduction.charts import SIZES, largest, mean, median, proven, ratio
 from analysis.reproduction.claims import Claim, Study, below, between, printed
@@ -75,7 +75,7 @@ def sampling(inputs: Inputs) -> Iterator[Study]:
     for ((objective, count), values), (colour, marker) in zip(shares.items(), styles, strict=True):
         label = f"{objective.upper()}, {count} controllers"
         axes.plot(100 * np.sort(values), marker, color=colour, ms=3, label=label)
-    charts.logarithmic(axes)
+    logarithmic(axes)
     axes.set(xlabel="Networks, each series in rising order", ylabel="Placements analysed (%)")
     figure.legend(ncols=4, loc="outside upper center")
 

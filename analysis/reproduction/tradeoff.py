@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from analysis.drawing import BLUE, GREEN, ORANGE, RED
+from analysis.drawing import BLUE, GREEN, ORANGE, RED, logarithmic
 from analysis.reproduction import charts
 from analysis.reproduction.charts import SIZES, largest, mean, median, proven, ratio
 from analysis.reproduction.claims import Claim, Study, about, above, below, printed
@@ -110,7 +110,7 @@ def _fractions(shapes: dict[int, list[_Shape]]) -> Study:
     for (count, rows), style in zip(shapes.items(), ((BLUE, "o"), (ORANGE, "s")), strict=True):
         nodes, percents = [row.nodes for row in rows], [100 * row.fraction for row in rows]
         axes.plot(nodes, percents, style[1], color=style[0], ms=3, label=f"{count} controllers")
-    charts.logarithmic(axes)
+    logarithmic(axes)
     axes.set(xlabel="Nodes in the network", ylabel="Placements on the frontier (%)")
     axes.legend()
     three, four = shapes.values()
@@ -159,7 +159,7 @@ def _reductions(shapes: dict[int, list[_Shape]]) -> Study:
         ("Sw-Ctr, 4 controllers", GREEN, "v", [row.sw_ctr_reduction for row in four]),
     ):
         axes.plot(np.array(values)[order], marker, color=colour, ms=2.5, label=label)
-    charts.logarithmic(axes)
+    logarithmic(axes)
     axes.set(xlabel="Networks, by falling Ctr-Ctr reduction", ylabel="Reduction (times)")
     figure.legend(ncols=4, loc="outside upper center")
     gaps = [row.ctr_ctr_reduction / row.sw_ctr_reduction for row in (*three, *four)]

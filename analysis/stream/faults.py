@@ -234,9 +234,7 @@ def judge_faults(measurements: StreamMeasurements, failure: str | None = None) -
     problems += measurements.overload if off else []
     least = [statistics.fmean(s.reaction.least_error(t_c) for s in phase.switches) for phase in off]
     if off and max(least) <= plan.tolerance:
-        problems.append(
-            "The reaction times scatter too much to tell δ from the tolerance."
-        )
+        problems.append("The reaction times scatter too much to tell δ from the tolerance.")
     # A member that answers from its own memory takes its last updates with it when it dies.
     may_lose = plan.ownership == "mdo" and any(f.action in ("kill", "restart") for f in plan.faults)
     if lost_updates and not may_lose:

@@ -24,7 +24,7 @@ def _timeline(result: FaultResult, traced: TracedRound) -> Figure:
     start_ns, plan = traced.record.start_ns, result.survey
     flows = [((f.sent_ns - start_ns) / 1e9, f.setup_ms) for f in traced.flows.values() if f.sent_ns]
     answered, lost = [(s, ms) for s, ms in flows if ms], [s for s, ms in flows if not ms]
-    setups.semilogy(*zip(*answered, strict=True), ".", color=BLUE, markersize=3)
+    setups.plot(*zip(*answered, strict=True), ".", color=BLUE, markersize=3)
     setups.plot(lost, [0.03] * len(lost), "|", color=RED, transform=setups.get_xaxis_transform())
     setups.set_ylabel("Flow setup (ms); red is lost")
     updates = [u for flow in traced.flows.values() for u in flow.updates if u.is_request]
@@ -35,7 +35,7 @@ def _timeline(result: FaultResult, traced: TracedRound) -> Figure:
             [u.reaction_ms for u in own],
         )
         colour = COLOURS[member % len(COLOURS)]
-        reactions.semilogy(seconds, times_ms, ".", color=colour, markersize=2.5, label=f"By {name}")
+        reactions.plot(seconds, times_ms, ".", color=colour, markersize=2.5, label=f"By {name}")
     for phase in (each for each in result.phases if each.repeat == traced.record.step.repeat):
         began_s, ended_s = phase.began_ms / 1000, (phase.record.ended_ns - start_ns) / 1e9
         predicted = [each.reaction.predicted_ms for each in phase.switches]
@@ -47,6 +47,8 @@ def _timeline(result: FaultResult, traced: TracedRound) -> Figure:
         if phase.faults:
             label = textwrap.fill(wording.event(phase)[:80], 28)
             setups.text(began_s, 1.02, label, transform=setups.get_xaxis_transform(), size=8)
+    drawing.logarithmic(setups)
+    drawing.logarithmic(reactions)
     reactions.set_xlabel("Seconds into the stream")
     reactions.set_ylabel("Reaction (ms); lines are the model")
     figure.legend(loc="outside lower center", ncols=len(plan.members), markerscale=4)
@@ -60,7 +62,7 @@ def _curve(result: LoadResult) -> Figure:
     across = [rate.per_s for rate in rates]
     names = "Median", "95th percentile", "99th percentile"
     for index, (name, colour) in enumerate(zip(names, (BLUE, ORANGE, RED), strict=True)):
-        axes.loglog(
+        axes.semilogx(
             across, [r.percentiles_ms[index] for r in rates], "o-", color=colour, label=name
         )
     if predicted_ms := rates[0].setup.predicted_ms:
@@ -68,6 +70,7 @@ def _curve(result: LoadResult) -> Figure:
     if doubted := [rate for rate in rates if rate.testbed]:
         where = [rate.per_s for rate in doubted], [rate.percentiles_ms[0] for rate in doubted]
         axes.plot(*where, "kx", markersize=12, label="Testbed not trusted")
+    drawing.logarithmic(axes)
     axes.set_xticks(across, [f"{per_s:g}" for per_s in across])
     axes.set_xticks([], minor=True)
     axes.set_xlabel("New flows a second")

@@ -93,7 +93,7 @@ def fault_sentences(result: FaultResult) -> list[str]:
 
 
 def rates_table(result: LoadResult, *, brief: bool = False) -> Table:
-    states = {"holds": "holds", "controller": "controller full", "testbed": "testbed unsound"}
+    states = {"holds": "holds", "controller": "controller queues", "testbed": "testbed unsound"}
     rows = [
         [
             *(states[rate.state], f"{rate.per_s:g}", f"{rate.lost}/{rate.offered}"),
@@ -115,7 +115,9 @@ def load_sentences(result: LoadResult) -> list[str]:
     if result.held:
         sentences.append(f"It holds up to {result.held[-1].per_s:g} flows a second.")
     if (limit := result.limit) and not limit.testbed:
-        sentences.append(f"At {limit.per_s:g} it does not, and the time goes in the controller.")
+        sentences.append(
+            f"It does not hold at {limit.per_s:g}, where the time goes in the controller."
+        )
     return sentences
 
 

@@ -31,24 +31,25 @@ def test_standbys_take_over_from_a_dead_leader_and_from_a_frozen_master(run):
     faults = [
         {"at": "2 s", "kill": "the leader"},
         {"at": "20 s", "restart": "A"},
-        {"at": "32 s", "freeze": "the master of switch s4"},
+        {"at": "32 s", "freeze": "the master of switch s6"},
     ]
-    summary = run(faults=faults, duration="50 s")
+    summary = run(faults=faults, duration="43 s")
     start, killed, restarted, frozen = summary["phases"]
     assert [killed["event"], frozen["event"]] == [
         "kill A (the leader)",
-        "freeze C (the master of s4 (4))",
+        "freeze A (the master of s6 (6))",
     ]
     assert [masters(phase) for phase in summary["phases"]] == list(
-        map(set, ["ABC", "BC", "ABC", "AB"])
+        map(set, ["ABC", "BC", "ABC", "BC"])
     )
-    assert (start["leader"], killed["leader"] in "BC", frozen["leader"] in "AB") == (
+    assert (start["leader"], killed["leader"] in "BC", frozen["leader"] in "BC") == (
         "A",
         True,
         True,
     )
     # Nothing can move before a lease has run out, which takes three seconds.
-    assert summary["failover_ms"] == killed["failover_ms"] > 2000 < frozen["failover_ms"]
+    assert summary["failover_ms"] == killed["failover_ms"] > 2000
+    assert frozen["failover_ms"] > 2000
     assert killed["lost"] > 10 > start["lost"]
     assert restarted["served"] > 40
     assert (summary["lost_updates"], summary["acknowledged_updates"] > 500) == (0, True)

@@ -41,6 +41,9 @@ def test_the_times_come_from_the_capture_again(tmp_path, kind):
     status, summary = invoke("report", str(run))
     assert (status, summary["kind"], (run / "trials.csv").read_bytes()) == (0, kind, saved)
     assert '<img src="data:image/svg' in (run / "report.html").read_text("utf-8")
+    assert not [
+        path for path in run.glob("figures/*.svg") if "mathdefault" in path.read_text("utf-8")
+    ]
 
 
 def test_failover_is_the_gap_in_arrivals_at_the_second_host(faults):
