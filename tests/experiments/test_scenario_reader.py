@@ -27,6 +27,7 @@ def read(tmp_path):
 
 def test_a_format_1_file_opens_whole():
     assert read_scenario(FIXTURE, pytest.fail).model_dump() == {
+        "application": "reference",
         "name": "Alps",
         "description": "Three cities, with a prediction for a leader that is not the real one.",
         "switch_site": "Zürich",
