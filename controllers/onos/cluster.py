@@ -59,6 +59,8 @@ class OnosCluster:
         switches.connect(self.members, network, masters)
         switches.confirm_masters(self.members, masters)
         switches.wait_until_routed(self.members, network)
+        # An earlier network's flows would be put on these switches, which have the same ids.
+        self.reset()
 
     def masters(self) -> Mapping[int, str]:
         return switches.read_masters(self.members)

@@ -82,7 +82,10 @@ class Rest:
         self._call(f"hosts/{mac}/None", "DELETE")
 
     def has_flows(self) -> bool:
-        return bool(self._call(f"flows/application/{_FWD}")["flows"])
+        """On connected switches. Those of a switch that has left have no master to remove them."""
+        flows = self._call(f"flows/application/{_FWD}")["flows"]
+        connected = self.switches() if flows else {}
+        return any(connected.get(_switch(flow["deviceId"])) for flow in flows)
 
     def remove_flows(self) -> None:
         self._call(f"flows/application/{_FWD}", "DELETE")

@@ -8,6 +8,7 @@ import time
 from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
@@ -80,6 +81,11 @@ def test_real_replies_in_the_labs_terms(onos):
     assert rest.misses_a_stranger()
     onos.answers["flows/application/org.onosproject.fwd"] = ["flows"]
     assert rest.has_flows()
+    onos.answers["devices"] = ["devices, one gone"]
+    [gone] = [switch for switch, is_connected in rest.switches().items() if not is_connected]
+    stranded = {"flows": [{"deviceId": f"of:{gone:016x}"}]}
+    with mock.patch.object(rest, "_call", side_effect=[stranded, rest._call("devices")]):
+        assert not rest.has_flows()
 
 
 def test_a_boot_outlasts_refusals_and_a_node_that_is_only_active(onos):
