@@ -10,6 +10,8 @@ export SCENARIO CONTROLLER PROFILE TOPOLOGY
 BIN := .venv/bin
 # Tests in a lab run as root, and must leave no files of root's in the checkout.
 PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
+# These labs mostly wait, and their tests hold on a busy machine.
+SIDE_BY_SIDE := tests/experiments/stream tests/experiments/survey
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
@@ -50,7 +52,8 @@ test-lab: setup ## Tests of the testbed and the controllers, inside a lab
 	$(PYTEST_IN_LAB) -m 'lab and not (odl or onos)'
 
 test-live: setup ## Tests that run real experiments from the command line
-	$(BIN)/pytest -m 'live and not (odl or onos)'
+	$(BIN)/pytest -m 'live and not (odl or onos)' $(addprefix --ignore=,$(SIDE_BY_SIDE))
+	$(BIN)/pytest -m live -n 3 $(SIDE_BY_SIDE)
 
 test-odl: setup ## Tests of OpenDaylight and its containers; builds the image
 	@scripts/setup.sh odl

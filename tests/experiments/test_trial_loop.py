@@ -91,7 +91,7 @@ def test_a_lost_trial_is_reported(run_with, monkeypatch):
 def test_a_member_that_dies_stops_the_run_and_keeps_the_finished_trials(run_with):
     # F2's os-ken, which is on no trial's path.
     died = pytest.raises(LabError, match="ryu of F2 ended")
-    result = run_with(lambda lab, _: lab.cluster._daemons[-1].stop(), died)
+    result = run_with(lambda lab, _: lab.cluster._daemons["F2", "ryu"].stop(), died)
     assert len(result.measurements.trials) == 1
     assert result.verdict == "inconclusive"
 
