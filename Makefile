@@ -52,8 +52,8 @@ test-lab: setup ## Tests of the testbed and the controllers, inside a lab
 	$(PYTEST_IN_LAB) -m 'lab and not (odl or onos)'
 
 test-live: setup ## Tests that run real experiments from the command line
-	$(BIN)/pytest -m 'live and not (odl or onos)' $(addprefix --ignore=,$(SIDE_BY_SIDE))
 	$(BIN)/pytest -m live -n 3 $(SIDE_BY_SIDE)
+	$(BIN)/pytest -m 'live and not (odl or onos)' $(addprefix --ignore=,$(SIDE_BY_SIDE))
 
 test-odl: setup ## Tests of OpenDaylight and its containers; builds the image
 	@scripts/setup.sh odl
