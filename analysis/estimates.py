@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from scipy.special import stdtrit
@@ -31,3 +31,9 @@ def estimate(samples: Sequence[float]) -> Estimate | None:
         return Estimate(1, samples[0], None) if samples else None
     spread = statistics.stdev(samples) / math.sqrt(count)
     return Estimate(count, statistics.fmean(samples), float(stdtrit(count - 1, 0.975)) * spread)
+
+
+def known_mean(values: Iterable[float | None]) -> float | None:
+    """The mean of those that were measured; None if none was."""
+    known = [value for value in values if value is not None]
+    return statistics.fmean(known) if known else None

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from analysis.estimates import Estimate, estimate
+from analysis.estimates import Estimate, estimate, known_mean
 from analysis.results import Verdict
 from analysis.stream.condition import Condition
 from analysis.stream.measurements import StreamMeasurements, TracedRound
@@ -90,7 +90,7 @@ class FaultResult:
 
     @property
     def model_error(self) -> float | None:
-        return _mean(phase.model_error for phase in self.phases)
+        return known_mean(phase.model_error for phase in self.phases)
 
     @property
     def failover(self) -> Estimate | None:
@@ -111,11 +111,6 @@ class FaultResult:
         """Over the repeats, of each one's first."""
         first = {repeat: ms for repeat, ms in reversed(times) if ms is not None}
         return estimate(list(first.values()))
-
-
-def _mean(values: Iterable[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return statistics.fmean(known) if known else None
 
 
 def _switches(
@@ -142,7 +137,7 @@ def _rerouting(traced: TracedRound, phase: Phase) -> tuple[float | None, int]:
         gap = longest_gap(arrived, phase.began_ns, phase.ended_ns)
         lengths.append(gap.length_ms)
         lost += len(sent) - len(arrived)
-    return (None if None in lengths else _mean(lengths)), lost
+    return (None if None in lengths else known_mean(lengths)), lost
 
 
 def _phases(traced: TracedRound, plan: StreamPlan, t_c: Estimate | None) -> Iterator[PhaseResult]:

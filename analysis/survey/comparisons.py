@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from analysis.estimates import Estimate
+from analysis.estimates import Estimate, known_mean
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,7 @@ def compare(
 
 
 def mean_error(comparisons: Iterable[Comparison | None]) -> float | None:
-    errors = [e for each in comparisons if each and (e := each.model_error) is not None]
-    return statistics.fmean(errors) if errors else None
+    return known_mean(each.model_error for each in comparisons if each)
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,10 @@
 """A survey's results for programs and spreadsheets. Keys may be added, never renamed or removed."""
 
-import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from analysis.estimates import Estimate
+from analysis.estimates import Estimate, known_mean
 from analysis.exports import write_table
 from analysis.run_directory import RunDirectory
 from analysis.survey.comparisons import Comparison
@@ -94,11 +93,6 @@ def _placement(result: PlacementResult, survey: Survey) -> dict[str, Any]:
     }
 
 
-def _mean(values: Iterable[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return statistics.fmean(known) if known else None
-
-
 def common_keys(result: Judged) -> dict[str, Any]:
     survey = result.measurements.survey
     return {
@@ -130,9 +124,11 @@ def validation_summary(result: Validation) -> dict[str, Any]:
         "model_error": result.model_error,
         "flow_model_error": result.flow_error,
         "tolerance": result.survey.tolerance,
-        "measured_ms": _mean(each.reaction.measured_ms for each in result.placements),
-        "predicted_ms": _mean(each.reaction.predicted_ms for each in result.placements),
-        "convergence_ms": _mean(e.spreading.measured_ms for e in result.placements if e.spreading),
+        "measured_ms": known_mean(each.reaction.measured_ms for each in result.placements),
+        "predicted_ms": known_mean(each.reaction.predicted_ms for each in result.placements),
+        "convergence_ms": known_mean(
+            e.spreading.measured_ms for e in result.placements if e.spreading
+        ),
         "order_held": order.held if order else None,
         "rank_correlation": order.rank_correlation if order else None,
         "swaps": swaps,
