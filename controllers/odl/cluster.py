@@ -1,6 +1,7 @@
 """Starts and steers the members: one container each, attached only to the lab's network."""
 
 import itertools
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -17,6 +18,7 @@ from testbed.network import Network
 from topologies.errors import InputError
 
 _DEADLINE_S = 180
+_RECONNECT_AFTER_S = 20
 # Part of every failover. Much less, and members that boot side by side would be expelled.
 _PATIENCE_WITH_FAULTS_S = 10
 
@@ -118,10 +120,21 @@ class OdlCluster:
         self._wanted = masters
         network.connect({switch: [master] for switch, master in masters.items()})
 
+        retry_at = time.monotonic() + _RECONNECT_AFTER_S
+
         def has_its_switches(member: Member) -> bool:
+            nonlocal retry_at
             network.check()
             mine = {s for s, master in masters.items() if master == self._names[member.role]}
-            return set(application.mastered(member)) == mine
+            mastered = set(application.mastered(member))
+            # If a switch's first write to the inventory fails, the plugin never tries again.
+            if (stuck := mine - mastered) and time.monotonic() > retry_at:
+                self._context.progress(f"Connecting {len(stuck)} switches again")
+                network.connect(dict.fromkeys(stuck, ()))
+                self._wait("let go of them", lambda m: not stuck & m.rest.switch_owners().keys())
+                network.connect({switch: [masters[switch]] for switch in stuck})
+                retry_at = time.monotonic() + _RECONNECT_AFTER_S
+            return mastered == mine
 
         self._wait("become master of every switch", has_its_switches)
         in_charge = sorted(set(masters.values()))
