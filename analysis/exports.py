@@ -88,6 +88,7 @@ def summary(result: RunResult, directory: RunDirectory) -> dict[str, Any]:
         "problems": result.problems,
         "warnings": result.warnings,
         "directory": str(directory.path.resolve()),
+        **result.manifest.details(),
     }
 
 

@@ -41,7 +41,7 @@ class MeasurementReader:
         # The journal first: a block is in the manifest before any of its trials is in the journal.
         by_block: dict[int, list[Trial]] = defaultdict(list)
         journal = self.directory.read_trials(warnings.append)
-        manifest = self.directory.read_manifest()
+        manifest, journal = self.directory.read_manifest().as_measured(journal)
         for record in journal:
             if record.scenario in (None, *range(len(manifest.scenarios))):
                 by_block[record.block].append(record)

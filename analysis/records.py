@@ -4,9 +4,11 @@ These are a file format. A change that old files would not satisfy needs a new F
 migration in `analysis.run_directory`.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveInt, model_validator
+
+from topologies.delays import is_faithful
 
 # Runs on a line of switches are still written as format 1. Format 2 names its `kind`.
 FORMAT = 2
@@ -59,6 +61,9 @@ class Scenario(Record):
 
     def end_name(self, end: int) -> str:
         return ["the switches", *self.members][end]
+
+    def keeps_delay(self, asked_ms: float, measured_ms: float | None) -> bool:
+        return is_faithful(asked_ms, measured_ms)
 
     def as_emulated(self) -> "Scenario":
         """Without what the prediction was told to assume."""
@@ -163,6 +168,22 @@ class Manifest(Record):
         """How many trials a scenario, or the baseline, needs at a size."""
         scenarios = self.scenarios if index is None else [self.scenarios[index]]
         return max((s.repeats for s in scenarios if switches in s.sizes), default=0)
+
+    @property
+    def baseline_wording(self) -> str:
+        return f"with every delay at {BASELINE_DELAY_MS} ms"
+
+    def as_measured(self, journal: list["Trial"]) -> tuple["Manifest", list["Trial"]]:
+        """The two as the model takes them. In a lab, its delays are the ones that were set."""
+        return self, journal
+
+    def caveats(self) -> list[str]:
+        """What limits the verdict's meaning, whatever was measured."""
+        return []
+
+    def details(self) -> dict[str, Any]:
+        """Further keys for `--json`."""
+        return {}
 
 
 class Trial(Record):

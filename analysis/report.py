@@ -9,6 +9,7 @@ import jinja2
 
 from analysis import drawing, figures, paper, sequence, wording
 from analysis.decoding import read_capture
+from analysis.machines import MachinesManifest
 from analysis.measurements import TimedTrial
 from analysis.prediction import update_delays
 from analysis.results import RunResult, ScenarioResult
@@ -124,6 +125,7 @@ def write_report(run: RunResult, directory: RunDirectory) -> Path:
         run=run,
         manifest=run.manifest,
         is_fwd=run.manifest.scenarios[0].application == "fwd",
+        is_real=isinstance(run.manifest, MachinesManifest),
         sections=sections,
         overview=overview,
         split=split,

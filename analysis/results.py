@@ -183,7 +183,7 @@ def analyse(measurements: Measurements, failure: str | None = None) -> RunResult
     baseline = measurements.of(None)
     processing = _processing(baseline, manifest.scenario(None))
     results = []
-    warnings = [*([failure] if failure else []), *measurements.warnings]
+    warnings = [*([failure] if failure else []), *measurements.warnings, *manifest.caveats()]
     for index, scenario in enumerate(manifest.scenarios):
         overload = soundness.describe_overload(baseline, "the baseline")
         overload += soundness.describe_overload(measurements.of(index), scenario.name)

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
+from analysis import machines
 from analysis.records import FORMAT, Manifest, Record, Trial
 from topologies.errors import InputError
 from topologies.textfile import read_text
@@ -75,7 +76,7 @@ class RunDirectory:
 
     def read_manifest(self) -> Manifest:
         """That of a run on a line of switches."""
-        return self.read(Manifest)
+        return self.read(machines.MachinesManifest if self.kind() == machines.KIND else Manifest)
 
     def read(self, model: type[R]) -> R:
         try:

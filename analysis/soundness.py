@@ -16,12 +16,16 @@ def _state_faults(check: Check, scenario: Scenario, switches: int) -> Iterator[t
         yield "leader change", f"the leader was {check.leader or 'unknown'}, not {scenario.leader}"
     if (mastered := check.masters.get(scenario.master, 0)) != switches:
         yield "master change", f"{scenario.master} was master of {mastered} of {switches} switches"
-    yield from delay_faults(check.delays, scenario.end_name)
+    yield from delay_faults(check.delays, scenario.end_name, scenario.keeps_delay)
 
 
-def delay_faults(delays: Iterable[Delay], name: Callable[[int], str]) -> Iterator[tuple[str, str]]:
+def delay_faults(
+    delays: Iterable[Delay],
+    name: Callable[[int], str],
+    is_kept: Callable[[float, float | None], bool] = is_faithful,
+) -> Iterator[tuple[str, str]]:
     for delay in delays:
-        if not is_faithful(delay.asked_ms, delay.measured_ms):
+        if not is_kept(delay.asked_ms, delay.measured_ms):
             way = f"from {name(delay.source)} to {name(delay.target)}"
             if delay.measured_ms is None:
                 yield "drifted delay", f"no probe got {way}"

@@ -1,7 +1,7 @@
 """What the harness asks of a controller kind."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -10,6 +10,7 @@ from testbed.tools import Tool
 if TYPE_CHECKING:
     from testbed.control_network import ControlNetwork
     from testbed.network import Network
+    from testbed.remote.seat import RemoteSeat
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class ClusterContext:
     # Creates a log of this name in the run directory, owned by the user. Append to it.
     log_file: Callable[[str], Path]
     progress: Callable[[str], None]
+    # Internal: with an inventory, where each member is. Only the built-in kinds get one.
+    remote: Mapping[str, "RemoteSeat"] = field(default_factory=dict)
 
 
 class Cluster(Protocol):

@@ -20,6 +20,7 @@ from testbed.flow_tables import FlowTables
 from testbed.load import ProcessorTime, processor_time
 from testbed.namespaces import Namespace
 from testbed.network import Network, host_interface
+from testbed.remote.network import RemoteNetwork
 from topologies.wiring import Wiring
 
 
@@ -169,13 +170,22 @@ def open_lab(
     log_file: Callable[[str], Path],
     progress: Callable[[str], None],
     delays: str = "auto",
+    remote: RemoteNetwork | None = None,
 ) -> Iterator[Lab]:
     """Start a cluster with no delays between its members. It needs `testbed.isolation`."""
     with ExitStack() as stack:
         progress("Building the control network")
-        control = stack.enter_context(ControlNetwork(members, delays, longest_delay_ms))
+        control = remote or stack.enter_context(ControlNetwork(members, delays, longest_delay_ms))
         scratch = Path(tempfile.mkdtemp(dir=isolation.SCRATCH))
-        context = ClusterContext(control, longest_delay_ms, settings, scratch, log_file, progress)
+        context = ClusterContext(
+            control,
+            longest_delay_ms,
+            settings,
+            scratch,
+            log_file,
+            progress,
+            remote.seats if remote else {},
+        )
         lab = Lab(control, kind.cluster(context), leader)
         stack.callback(lab.cluster.stop)
         progress("Starting the cluster")

@@ -21,8 +21,11 @@ _FIRST_REFRESH_S = 5
 _REFRESH_RATIO = 100
 
 
-def prepare(plan: Plan) -> Mapping[str, str]:
-    """Check every requirement of a live run, and return the controller's settings."""
+def prepare(plan: Plan, gateway: str = "") -> Mapping[str, str]:
+    """Check every requirement of a live run, and return the controller's settings.
+
+    `gateway` is the lab's way to the hosts, if the members are on other machines.
+    """
     tools.require_linux()
     from testbed import isolation  # Needs Linux.
 
@@ -30,6 +33,8 @@ def prepare(plan: Plan) -> Mapping[str, str]:
     tools.require([*tools.LAB_TOOLS, *kind.tools])
     tools.require_tun()
     isolation.require_root()
+    if gateway:
+        return {**kind.prepare(0, plan.controller_options, terminal.note), "gateway": gateway}
     return kind.prepare(len(plan.members), plan.controller_options, terminal.note)
 
 
@@ -54,10 +59,10 @@ def measure(run: Run, settings: Mapping[str, str]) -> None:
                 refresh_at = started + _REFRESH_RATIO * (time.monotonic() - started)
 
 
-def start(plan: Plan, name: str, out: Path | None, as_json: bool) -> int:
+def start(plan: Plan, name: str, out: Path | None, as_json: bool, gateway: str = "") -> int:
     """Make a new run, in `out` or under results/NAME, and return its exit status."""
     assert isinstance(plan, Record)
-    settings = prepare(plan)
+    settings = prepare(plan, gateway)
     from experiments import locks  # Needs Linux, which `prepare` has checked.
 
     directory = results_folder.create_in(out, results_folder.RESULTS / name)
@@ -68,12 +73,12 @@ def start(plan: Plan, name: str, out: Path | None, as_json: bool) -> int:
             return _finish(run, settings, as_json)
 
 
-def resume(run: Run, as_json: bool) -> int:
+def resume(run: Run, as_json: bool, gateway: str = "") -> int:
     if run.is_complete():
         terminal.note(f"{run.directory.path} is already complete.")
         with _minding_the_disk(run):
             return run.conclude(as_json)
-    settings = prepare(run.plan())
+    settings = prepare(run.plan(), gateway)
     from experiments import locks
 
     with locks.held_by_command(run.directory), _minding_the_disk(run):

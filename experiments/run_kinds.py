@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 # By name, so that a command loads only the sort that it needs.
 _KINDS = {
     LINE: "experiments.line_run:LineRun",
+    "machines": "experiments.remote.runs:MachinesRun",
     "validation": "experiments.survey.runs:ValidationRun",
     "fingerprint": "experiments.survey.runs:FingerprintRun",
     "faults": "experiments.stream.runs:FaultRun",

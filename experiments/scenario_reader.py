@@ -4,7 +4,7 @@ import itertools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -60,9 +60,11 @@ def has_stream(document: YamlDocument) -> bool:
     return not {"faults", "rates", "flows", "members"}.isdisjoint(document.data)
 
 
-def checked(model: type[S], document: YamlDocument) -> S:
+def checked(
+    model: type[S], document: YamlDocument, what: str = "a scenario", example: str = _EXAMPLE
+) -> S:
     if not isinstance(document.data, dict):
-        raise document.error((), f"a scenario is made of `key: value` lines. {_EXAMPLE}")
+        raise document.error((), f"{what} is made of `key: value` lines. {example}")
     if (version := document.data.get("format", str(FORMAT))) != str(FORMAT):
         raise document.error(
             ["format"], f"this release reads format {FORMAT}, not {version!r}. Upgrade quorumlab."
@@ -72,7 +74,7 @@ def checked(model: type[S], document: YamlDocument) -> S:
     except ValidationError as error:
         # A misspelt key also makes the right one missing, and the misspelling is the cause.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        raise document.error(first["loc"], _explain(first, model)) from None
+        raise document.error(first["loc"], _explain(first, model, example)) from None
 
 
 def name_of(file: Titled, document: YamlDocument) -> str:
@@ -114,21 +116,23 @@ def _section_in(annotation: object) -> Any:
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def _explain(error: ErrorDetails, section: type[Section]) -> str:
+def _explain(error: ErrorDetails, section: type[Section], example: str) -> str:
     keys, kind = [part for part in error["loc"] if isinstance(part, str)], error["type"]
     # pydantic's mark for a fault in a name, unless it is the file's own unknown key.
     key = keys[-2] if keys[-1] == "[key]" and kind != "extra_forbidden" else keys[-1]
     context: dict[str, Any] = error.get("ctx", {})
     if kind == "extra_forbidden":
-        for outer in keys[:-1]:
-            section = _section_in(section.model_fields[outer].annotation)
+        for outer in (outers := iter(keys[:-1])):
+            section = _section_in(annotation := section.model_fields[outer].annotation)
+            if get_origin(annotation) is dict:
+                next(outers)  # The user's own name for the entry.
         return f"unknown key {key!r}. {suggest(key, section.model_fields)}"
     if kind == "missing":
-        return f"the key {key!r} is missing. Add it; {_EXAMPLE}"
+        return f"the key {key!r} is missing. Add it; {example}"
     if kind == "value_error":
         return str(context["error"])
     if kind in _SHAPES:
-        return f"{key!r} must be {_SHAPES[kind]}. {_EXAMPLE}"
+        return f"{key!r} must be {_SHAPES[kind]}. {example}"
     if kind == "too_short":
         return f"{key!r} has too few entries. Give at least {context['min_length']}."
     if kind == "too_long":

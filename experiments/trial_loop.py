@@ -15,6 +15,7 @@ from experiments.planning import Step, remaining_steps
 from experiments.run_kinds import Observer
 from testbed.capture import Capture
 from testbed.control_network import switch_address
+from testbed.remote.network import RemoteNetwork
 from topologies.errors import LabError
 from topologies.wiring import Wiring
 
@@ -27,6 +28,9 @@ _HOSTS = {"host": 1}
 
 
 class TrialLoop:
+    _traces = True
+    _log_prefix = ""
+
     def __init__(self, directory: RunDirectory, observer: Observer) -> None:
         self._directory = directory
         self._observer = observer
@@ -36,6 +40,14 @@ class TrialLoop:
     def run(self, settings: Mapping[str, str]) -> None:
         self._directory.end_unfinished_line()
         steps = remaining_steps(self._manifest, self._directory.read_trials(lambda _: None))
+        self._run_steps(steps, settings)
+
+    def _run_steps(
+        self,
+        steps: Sequence[Step],
+        settings: Mapping[str, str],
+        remote: RemoteNetwork | None = None,
+    ) -> None:
         baseline = self._manifest.scenario(None)
         with open_lab(
             self._kind,
@@ -43,16 +55,20 @@ class TrialLoop:
             list(baseline.members),
             baseline.leader,
             longest_delay_ms=max(max(map(max, s.delays_ms)) for s in self._manifest.scenarios),
-            log_file=lambda name: self._directory.create_file(f"logs/{name}"),
+            log_file=lambda name: self._directory.create_file(f"logs/{self._log_prefix}{name}"),
             progress=self._observer.status,
             delays=self._manifest.delays,
+            remote=remote,
         ) as lab:
-            self._save(attempts=with_new_attempt(self._manifest.attempts, lab))
+            self._note_attempt(lab)
             cold_updates = self._kind.warm_up_updates(settings)
             for switches, group in itertools.groupby(steps, key=lambda step: step.switches):
                 warm_ups = math.ceil(cold_updates / (switches + 1)) + _WARM_UPS_PER_NETWORK
                 self._run_block(lab, list(group), 0 if self._manifest.restart else warm_ups)
                 cold_updates = 0
+
+    def _note_attempt(self, lab: Lab) -> None:
+        self._save(attempts=with_new_attempt(self._manifest.attempts, lab))
 
     def _run_block(self, lab: Lab, steps: Sequence[Step], warm_ups: int) -> None:
         baseline, switches = self._manifest.scenario(None), steps[0].switches
@@ -106,7 +122,8 @@ class TrialLoop:
         before = bench.check()
         trace = None
         with ExitStack() as tracing:
-            if step.scenario is not None and (step.switches, step.repeat) == (scenario.sizes[0], 1):
+            is_first = (step.switches, step.repeat) == (scenario.sizes[0], 1)
+            if self._traces and step.scenario is not None and is_first:
                 trace = f"traces/{step.scenario + 1}-{slug(scenario.name)}.pcapng"
                 taps = bench.taps(_HOSTS) | bench.member_taps()
                 everywhere = Capture(self._directory.create_file(trace), taps)

@@ -15,6 +15,7 @@ import socket
 import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import Self
 
 from testbed.delay_backends import start_backend
 from testbed.delay_line import DelayLine
@@ -87,7 +88,7 @@ class ControlNetwork:
             self.set_delays([[0.0] * len(self._ports)] * len(self._ports))
             self._undo = stack.pop_all()
 
-    def __enter__(self) -> "ControlNetwork":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:

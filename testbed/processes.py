@@ -50,6 +50,9 @@ class Daemon:
         if (status := self.process.poll()) is not None:
             raise LabError(f"{self.name} ended with status {status}. {log_tail(self.log)}")
 
+    def send_signal(self, number: int) -> None:
+        self.process.send_signal(number)
+
     def stop(self) -> None:
         # Nothing in a lab outlives it, so there is no state to save on the way out.
         self.process.kill()

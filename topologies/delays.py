@@ -42,3 +42,8 @@ def parse_delay_ms(text: str) -> float:
 def is_faithful(asked_ms: float, measured_ms: float | None) -> bool:
     """Whether an emulated one-way delay is within 0.1 ms or 1%, whichever is larger."""
     return measured_ms is not None and abs(measured_ms - asked_ms) <= max(0.1, 0.01 * asked_ms)
+
+
+def is_steady(usual_ms: float, measured_ms: float | None) -> bool:
+    """Whether a real link's one-way delay is within 0.25 ms or 2% of its usual one."""
+    return measured_ms is not None and abs(measured_ms - usual_ms) <= max(0.25, 0.02 * usual_ms)

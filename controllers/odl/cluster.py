@@ -1,13 +1,14 @@
 """Starts and steers the members: one container each, attached only to the lab's network."""
 
 import itertools
+import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from controllers.odl import image, release, rootfs
+from controllers.odl import image, on_host, release, rootfs
 from controllers.odl.applications import Reference, choose_application
 from controllers.odl.configuration import Configuration, role
 from controllers.odl.member import BOOT_DEADLINE_S, Launch, Member, wait_for_all, wait_for_boot
@@ -15,12 +16,22 @@ from controllers.odl.rest import DATASTORES
 from controllers.protocol import ClusterContext, Leadership
 from testbed.docker.engine import Engine, explained, open_engine
 from testbed.network import Network
+from testbed.remote.seat import RemoteSeat
 from topologies.errors import InputError
 
 _DEADLINE_S = 180
 _RECONNECT_AFTER_S = 20
 # Part of every failover. Much less, and members that boot side by side would be expelled.
 _PATIENCE_WITH_FAULTS_S = 10
+
+
+def _on_hosts(configuration: Configuration, seats: Sequence[RemoteSeat]) -> Configuration:
+    addresses, peer_ports = zip(*(seat.peer_endpoint(on_host.PEERS) for seat in seats), strict=True)
+    moved = (on_host.OPENFLOW, on_host.PEERS, *on_host.OWN_PORTS)
+    ports = [{port: seat.port(port) for port in moved} for seat in seats]
+    # The password lives in this process and in the containers' files, and nowhere else.
+    confined = on_host.OnHost(peer_ports, ports, password=secrets.token_hex(16))
+    return replace(configuration, addresses=addresses, on_host=confined)
 
 
 class OdlCluster:
@@ -32,6 +43,8 @@ class OdlCluster:
         self._configuration = Configuration(addresses, context.longest_delay_ms, tuned)
         if "faults" in context.settings:
             self._configuration = replace(self._configuration, patience_s=_PATIENCE_WITH_FAULTS_S)
+        if context.remote:
+            self._configuration = _on_hosts(self._configuration, [*context.remote.values()])
         self._application = choose_application(context.settings)
         self.members: dict[str, Member] = {}
         self._undo = ExitStack()
@@ -42,14 +55,29 @@ class OdlCluster:
     def start(self) -> None:
         context = self._context
         context.progress("Starting OpenDaylight's containers")
-        self._engine = self._undo.enter_context(
-            open_engine(context.settings["socket"], context.log_file("dockerd.log"))
-        )
-        self._how = self._launch(self._engine)
+        self._engines = self._open_engines()
+        for name, engine in self._engines.items():
+            if (seat := context.remote.get(name)) and not engine.has_image(self._built_image()):
+                context.progress(
+                    f"Sending OpenDaylight's image to {seat.place.host}, which keeps it"
+                )
+            self._how = self._launch(engine)
         if "faults" in context.settings:
             # In a process group of its own, so that it can be frozen.
             self._how = replace(self._how, command=["setsid", *self._how.command])
         self.members = self._boot(self._control.members, self._configuration, context.progress)
+
+    def _open_engines(self) -> dict[str, Engine]:
+        context = self._context
+        if context.remote:
+            return {
+                name: self._undo.enter_context(s.engine()) for name, s in context.remote.items()
+            }
+        engine = open_engine(context.settings["socket"], context.log_file("dockerd.log"))
+        return dict.fromkeys(self._control.members, self._undo.enter_context(engine))
+
+    def _built_image(self) -> str:
+        return image.image_name(Path(self._context.settings["archive"]))
 
     def _boot(
         self, names: Sequence[str], configuration: Configuration, progress: Callable[[str], None]
@@ -58,10 +86,15 @@ class OdlCluster:
         for name in names:
             index = self._control.members.index(name)
             log = self._context.log_file(f"{role(index)}-karaf.log")
-            member = members[name] = Member(self._engine, self._how, configuration, index, log)
+            member = members[name] = Member(
+                self._engines[name], self._how, configuration, index, log
+            )
             self._undo.callback(member.remove)
-            member.start()
-            self._control.attach(name, member.namespace)
+            if seat := self._context.remote.get(name):
+                member.start_on_host(seat, self._control.namespace(name))
+            else:
+                member.start()
+                self._control.attach(name, member.namespace)
             member.container.release()
         booting = list(members.values())
         wait_for_boot(booting, progress)
@@ -194,9 +227,8 @@ class OdlCluster:
         settings = self._context.settings
         features, files = settings["features"].split(), self._application.files()
         if "archive" in settings:
-            archive = Path(settings["archive"])
-            name, environment = image.image_name(archive), {"JAVA_HOME": rootfs.JAVA_HOME}
-            engine.import_image(name, archive)
+            name, environment = self._built_image(), {"JAVA_HOME": rootfs.JAVA_HOME}
+            engine.import_image(name, Path(settings["archive"]))
             return Launch(name, release.HOME, ["bin/karaf", "server"], environment, features, files)
         name = settings["image"]
         if not engine.has_image(name):

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from controllers.odl.rest import DATASTORES
+from controllers.odl.on_host import PEERS, OnHost
+from controllers.odl.rest import DATASTORES, STOCK_PASSWORD
 from controllers.odl.templates import render
 
 FEATURES_FILE = "etc/org.apache.karaf.features.cfg"
@@ -55,14 +56,26 @@ class Configuration:
     patience_s: int = 30
     # Above 0 for a member that joins again, and higher each time.
     generation: int = 0
+    on_host: OnHost | None = None
+
+    @property
+    def password(self) -> str:
+        return self.on_host.password if self.on_host else STOCK_PASSWORD
 
     def files(self, index: int) -> dict[str, bytes]:
         """One member's files, named from the distribution's folder."""
-        others = [address for address in self.addresses if address != self.addresses[index]]
+        ports = self.on_host.peer_ports if self.on_host else [PEERS] * len(self.addresses)
+        everyone = [
+            f"{address}:{port}" for address, port in zip(self.addresses, ports, strict=True)
+        ]
+        others = [each for each in everyone if each != everyone[index]]
         values = {
             "address": self.addresses[index],
+            "port": ports[index],
+            "loopback_port": self.on_host and self.on_host.ports[index][PEERS],
+            "password": self.password,
             # A member that is its own first seed could found a second cluster.
-            "seeds": others if self.generation and others else self.addresses,
+            "seeds": others if self.generation and others else everyone,
             "patience_s": self.patience_s,
             "role": role(index),
             "roles": [role(other) for other in range(len(self.addresses))],
@@ -73,7 +86,7 @@ class Configuration:
             f"{folder}/{name}": render(name, **values).encode()
             for folder, names in _FILES.items()
             for name in names
-        }
+        } | (self.on_host.files(index) if self.on_host else {})
 
     def java_options(self) -> str:
         options = [*_JAVA_OPTIONS, *(_TUNED_JAVA_OPTIONS if self.tuned else ())]

@@ -8,6 +8,7 @@ from pathlib import Path
 from controllers.capabilities import Behaviour
 from controllers.protocol import Cluster, ClusterContext
 from testbed import memory
+from testbed.remote.layout import Needs
 from testbed.tools import Tool
 from topologies.errors import InputError, suggest
 
@@ -68,6 +69,16 @@ class OdlKind:
         if app != "l2switch":
             settings["bundle"] = str(image.reference_bundle(progress))
         return settings
+
+    def remote_needs(self, options: Mapping[str, str]) -> Needs:
+        from controllers.odl import on_host  # Needs Linux.
+
+        for name in options.keys() & {"image", "distribution"}:
+            raise InputError(
+                f"--{name} does not go with --inventory: only the image that quorumlab builds is "
+                "known to open no other ports on a host. Leave one of the two out."
+            )
+        return Needs(on_host.PEERS, on_host.OWN_PORTS, docker=True)
 
     def cluster(self, context: ClusterContext) -> Cluster:
         from controllers.odl.cluster import OdlCluster  # Needs Linux.

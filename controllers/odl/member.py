@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from controllers.odl import configuration
+from controllers.odl import configuration, on_host
 from controllers.odl.configuration import FEATURES_FILE, Configuration
 from controllers.odl.karaf_log import KarafLog
 from controllers.odl.rest import DATASTORES, Rest
@@ -14,6 +14,7 @@ from testbed.docker.container import Container
 from testbed.docker.engine import Engine
 from testbed.namespaces import Namespace
 from testbed.processes import log_tail
+from testbed.remote.seat import RemoteSeat
 from topologies.errors import InputError, LabError
 
 BOOT_DEADLINE_S = 900
@@ -36,6 +37,7 @@ class Member:
 
     namespace: Namespace
     rest: Rest
+    _ports: Namespace | RemoteSeat
 
     def __init__(
         self, engine: Engine, launch: Launch, cluster: Configuration, index: int, log: Path
@@ -43,6 +45,8 @@ class Member:
         self.role = configuration.role(index)
         self.log = KarafLog(log)
         self._launch = launch
+        self._password = cluster.password
+        self._edits = cluster.on_host.edits(index) if cluster.on_host else {}
         self._files = {**cluster.files(index), **launch.files}
         environment = {**launch.environment, "EXTRA_JAVA_OPTS": cluster.java_options()}
         self.container = Container(
@@ -50,6 +54,19 @@ class Member:
         )
 
     def start(self) -> None:
+        self._write_files()
+        self.namespace = self.container.start()
+        self._ports = self.namespace
+        self.rest = Rest(self.namespace)
+
+    def start_on_host(self, seat: RemoteSeat, stand_in: Namespace) -> None:
+        """In place of `start`. The loopback of `stand_in` leads to the member's."""
+        self._write_files()
+        self.container.begin()
+        self._ports = seat
+        self.rest = Rest(stand_in, password=self._password)
+
+    def _write_files(self) -> None:
         launch = self._launch
         features = self.container.read(f"{launch.home}/{FEATURES_FILE}")
         if features is None:
@@ -58,9 +75,11 @@ class Member:
                 "Set KARAF_HOME in the image to the distribution's folder."
             )
         features = configuration.extend(features, "featuresBoot", launch.features)
-        self.container.write(launch.home, {**self._files, FEATURES_FILE: features})
-        self.namespace = self.container.start()
-        self.rest = Rest(self.namespace)
+        edited = {
+            name: on_host.edited(name, self.container.read(f"{launch.home}/{name}"), edits)
+            for name, edits in self._edits.items()
+        }
+        self.container.write(launch.home, {**self._files, **edited, FEATURES_FILE: features})
 
     def remove(self) -> None:
         self.container.remove()
@@ -87,7 +106,7 @@ class Member:
         return all(self.rest.shard(self.role, datastore).leader for datastore in DATASTORES)
 
     def is_listening(self) -> bool:
-        return self.namespace.is_listening(OPENFLOW_PORT)
+        return self._ports.is_listening(OPENFLOW_PORT)
 
     def serves_restconf(self) -> bool:
         return bool(self.rest.get("yang-library-version"))

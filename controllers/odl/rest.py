@@ -10,8 +10,9 @@ from testbed.namespaces import Namespace
 PORT = 8181
 DATASTORES = ("operational", "config")
 
-# OpenDaylight's default. The port can only be reached from inside the member's namespace or lab.
-_LOGIN = {"Authorization": f"Basic {base64.b64encode(b'admin:admin').decode()}"}
+# OpenDaylight's default, for members in a lab, whose port can only be reached from inside it.
+STOCK_PASSWORD = "admin"
+
 _CONTROLLER = "org.opendaylight.controller"
 _PARTS = {
     "odl-controller": "odl-mdsal-distributed-datastore",
@@ -31,16 +32,22 @@ class Shard:
 class Rest:
     """Every call raises `http.Unanswered` unless it succeeds."""
 
-    def __init__(self, namespace: Namespace, port: int = PORT) -> None:
+    def __init__(
+        self, namespace: Namespace, port: int = PORT, password: str = STOCK_PASSWORD
+    ) -> None:
         self._namespace = namespace
         self._port = port
+        token = base64.b64encode(f"admin:{password}".encode()).decode()
+        self._login = {"Authorization": f"Basic {token}"}
 
     def get(self, path: str) -> Any:
-        return http.call(self._namespace, self._port, f"/rests/{path}", headers=_LOGIN)
+        return http.call(self._namespace, self._port, f"/rests/{path}", headers=self._login)
 
     def invoke(self, operation: str, arguments: dict[str, str]) -> Any:
         path = f"/rests/operations/{operation}"
-        return http.call(self._namespace, self._port, path, {"input": arguments}, headers=_LOGIN)
+        return http.call(
+            self._namespace, self._port, path, {"input": arguments}, headers=self._login
+        )
 
     def read(self, bean: str, attribute: str | list[str]) -> Any:
         return self._jolokia(type="read", mbean=bean, attribute=attribute)
@@ -104,7 +111,7 @@ class Rest:
         return {"java": self.read("java.lang:type=Runtime", "VmVersion"), **found}
 
     def _jolokia(self, **request: object) -> Any:
-        answer = http.call(self._namespace, self._port, "/jolokia/", request, headers=_LOGIN)
+        answer = http.call(self._namespace, self._port, "/jolokia/", request, headers=self._login)
         # Jolokia reports a failure in the body of a successful response.
         if not isinstance(answer, dict) or answer.get("status") != 200:
             problem = answer.get("error") if isinstance(answer, dict) else answer

@@ -8,7 +8,9 @@ from pathlib import Path
 
 from controllers.capabilities import Behaviour
 from controllers.protocol import Cluster, ClusterContext
-from controllers.ryu.ports import REPLICATION_PORT
+from controllers.ryu import packing
+from controllers.ryu.ports import ADMIN_PORT, ETCD_PEER_PORT, ETCD_PORT, REPLICATION_PORT
+from testbed.remote.layout import Needs
 from testbed.tools import Tool
 from topologies.errors import InputError
 
@@ -38,6 +40,21 @@ class RyuKind:
         if "app" in settings:
             _try_importing(settings["app"])
         return settings
+
+    def remote_needs(self, options: Mapping[str, str]) -> Needs:
+        app = self.prepare(0, options, lambda _: None).get("app")
+        command = [sys.executable, "-B", "-P", "-m", packing.__name__, *filter(None, [app])]
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+        if done.returncode:
+            cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise InputError(f"os-ken cannot be packed for the hosts ({cause}). Reinstall it.")
+        return Needs(
+            ETCD_PEER_PORT,
+            (ETCD_PORT, ADMIN_PORT),
+            self.tools,
+            code=done.stdout,
+            modules=packing.MODULES,
+        )
 
     def cluster(self, context: ClusterContext) -> Cluster:
         from controllers.ryu.cluster import RyuCluster  # Needs Linux.

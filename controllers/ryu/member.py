@@ -7,14 +7,17 @@ other members' addresses under multiple data ownership or null.
 import gc
 import json
 import logging
+import os
 import sys
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from typing import Any
 
+from os_ken import cfg
 from os_ken.base.app_manager import AppManager
+from os_ken.ofproto.ofproto_common import OFP_TCP_PORT
 
 from controllers.ryu.own_application import load_module
-from controllers.ryu.ports import ADMIN_PORT
+from controllers.ryu.ports import ADMIN_PORT, MOVED, own
 from controllers.ryu.replica import Replica
 from controllers.ryu.store import Store
 from topologies.wiring import Cable, Wiring
@@ -82,7 +85,7 @@ def _serve(door: _Door) -> None:
         def log_message(self, *_: Any) -> None:
             """Requests come after every trial, and would drown the log."""
 
-    HTTPServer(("127.0.0.1", ADMIN_PORT), Handler).serve_forever()
+    HTTPServer(("127.0.0.1", own(ADMIN_PORT)), Handler).serve_forever()
 
 
 def _main(app: str | None, peers: list[str] | None) -> None:
@@ -90,6 +93,9 @@ def _main(app: str | None, peers: list[str] | None) -> None:
     manager = AppManager.get_instance()
     module = load_module(app) if app else "controllers.ryu.application"
     manager.load_apps([module, "controllers.ryu.roles", "os_ken.controller.ofp_handler"])
+    if MOVED in os.environ:
+        cfg.CONF.set_override("ofp_listen_host", "127.0.0.1")
+        cfg.CONF.set_override("ofp_tcp_listen_port", own(OFP_TCP_PORT))
     manager.instantiate_apps(**manager.create_contexts())
     door = _Door(manager.applications, peers)
     # A full collection of os-ken's many classes would stop a trial for tens of milliseconds.

@@ -9,11 +9,18 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import Any
 
-import httptools
+from controllers.ryu.ports import ETCD_PORT, own
 
-from controllers.ryu.ports import ETCD_PORT
+try:
+    import httptools
+
+    _FAILURES: tuple[type[Exception], ...] = (OSError, httptools.HttpParserError)
+    _HAS_PARSER = True
+except ImportError:  # It is compiled, and this is a host with another Python.
+    _FAILURES, _HAS_PARSER = (OSError, http.client.HTTPException), False
 
 ROOT = "quorumlab/"
+_ETCD = "127.0.0.1", own(ETCD_PORT)
 
 # A host's port, as seen from each switch that has reported it.
 Sightings = dict[int, int]
@@ -55,7 +62,7 @@ def stream(
     path: str, body: dict[str, Any], patience_s: float | None = None
 ) -> Generator[Any, None, None]:
     """Each answer to a request, on a connection of its own."""
-    with closing(http.client.HTTPConnection("127.0.0.1", ETCD_PORT, patience_s)) as connection:
+    with closing(http.client.HTTPConnection(*_ETCD, patience_s)) as connection:
         connection.request("POST", path, json.dumps(body).encode())
         for line in connection.getresponse():
             if "error" in (answer := json.loads(line)):
@@ -68,7 +75,7 @@ class _Connection:
     """Kept-alive POSTs. With http.client, a third of a commit's time would be spent in Python."""
 
     def __init__(self) -> None:
-        self._socket = socket.create_connection(("127.0.0.1", ETCD_PORT), timeout=120)
+        self._socket = socket.create_connection(_ETCD, timeout=120)
         self._parser = httptools.HttpResponseParser(self)
         self._body = b""
         self._is_complete = False
@@ -88,6 +95,16 @@ class _Connection:
 
     def on_message_complete(self) -> None:
         self._is_complete = True
+
+
+class _PlainConnection:
+    def __init__(self) -> None:
+        self._connection = http.client.HTTPConnection(*_ETCD, timeout=120)
+
+    def post(self, path: str, body: bytes) -> tuple[int, bytes]:
+        self._connection.request("POST", path, body)
+        response = self._connection.getresponse()
+        return response.status, response.read()
 
 
 class Store:
@@ -140,9 +157,9 @@ class Store:
     def _call(self, path: str, body: dict[str, Any]) -> Any:
         try:
             if not hasattr(self._local, "connection"):
-                self._local.connection = _Connection()
+                self._local.connection = _Connection() if _HAS_PARSER else _PlainConnection()
             status, text = self._local.connection.post(path, json.dumps(body).encode())
-        except (OSError, httptools.HttpParserError) as error:
+        except _FAILURES as error:
             vars(self._local).pop("connection", None)
             raise StoreError(f"{path}: {error}") from error
         if status != http.HTTPStatus.OK:

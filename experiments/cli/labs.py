@@ -51,6 +51,9 @@ def run(
         str | None, option("MODEL", "sdo or mdo, in place of the scenario's.")
     ] = None,
     delays: Delays = None,
+    inventory: Annotated[
+        Path | None, option("FILE", "Put the members on real machines, over SSH.")
+    ] = None,
     out: Out = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Complete --out, or the scenario's latest run.")
@@ -78,6 +81,7 @@ def run(
             resume=resume,
             dry_run=dry_run,
             as_json=as_json,
+            inventory=inventory,
         )
         raise typer.Exit(command.run(request))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from analysis import exports
 from analysis.prediction import predict, update_delays
-from analysis.records import BASELINE_DELAY_MS, Manifest, Scenario
+from analysis.records import Manifest, Scenario
 from controllers.protocol import ControllerKind
 from experiments import planning, terminal
 
@@ -76,6 +76,7 @@ def show_plan(
                 "plan": [scenario.model_dump() for scenario in manifest.scenarios],
                 "baseline_trials": baseline,
                 "expected_duration_s": duration_s,
+                **manifest.details(),
             }
         )
         return
@@ -83,7 +84,7 @@ def show_plan(
         _show_scenario(scenario)
     restart = ", restarted before each trial" if manifest.restart else ""
     terminal.say(f"Controller: {manifest.controller}{restart}.")
-    terminal.say(
-        f"t_c will come from {baseline} separate trials with every delay at {BASELINE_DELAY_MS} ms."
-    )
+    terminal.say(f"t_c will come from {baseline} separate trials {manifest.baseline_wording}.")
+    for caveat in manifest.caveats():
+        terminal.warn(caveat)
     terminal.say(f"Expected duration: about {duration_s // 60} min {duration_s % 60} s.")

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from analysis.machines import MachinesManifest
 from analysis.records import Manifest
 from analysis.run_directory import MANIFEST, RunDirectory, slug
 from controllers.registry import find_kind
 from experiments import measuring, planning, results_folder, terminal
 from experiments.commands.dry_run import show_plan
 from experiments.line_run import LineRun
+from experiments.remote.inventory import is_same_inventory
 from experiments.run_kinds import Plan, open_run
 from experiments.scenario_format import parse_repeats
 from experiments.scenario_reader import (
@@ -42,6 +44,7 @@ class Request:
     resume: bool
     dry_run: bool
     as_json: bool
+    inventory: Path | None = None
 
 
 def run(request: Request) -> int:
@@ -66,6 +69,12 @@ def run(request: Request) -> int:
     )
     if request.out:
         results_folder.check_unused(request.out)
+    if request.inventory:
+        from experiments.remote import command as remote
+
+        return remote.start(
+            manifest, request.inventory, request.out, request.dry_run, request.as_json
+        )
     kind = find_kind(manifest.controller)
     if request.dry_run:
         show_plan(manifest, planning.remaining_steps(manifest, []), kind, request.as_json)
@@ -79,6 +88,7 @@ def _refuse_line_options(request: Request) -> None:
         "--switches": request.switches,
         "--profile": request.profile,
         "--restart": request.restart,
+        "--inventory": request.inventory,
     }
     if given := [flag for flag, value in options.items() if value]:
         raise InputError(f"{given[0]} is for scenarios on a line of switches. Leave it out.")
@@ -146,6 +156,10 @@ def _resume(request: Request) -> int:
             f"began: quorumlab run --resume --out {shlex.quote(str(path))}"
         )
     if not request.dry_run:
+        if isinstance(plan, MachinesManifest) and not run.is_complete():
+            from experiments.remote import command as remote
+
+            return remote.resume(run, plan, request.as_json)
         return measuring.resume(run, request.as_json)
     if isinstance(run, LineRun):
         show_plan(run.plan(), run.remaining_steps(), find_kind(plan.controller), request.as_json)
@@ -171,6 +185,8 @@ def _conflicts(plan: Plan, documents: Sequence[YamlDocument], request: Request) 
             "--repeats": request.repeats not in (None, str(getattr(plan, "repeats", ""))),
         }
     began, unsized = plan.scenarios, {"sizes", "repeats", "application"}
+    if isinstance(plan, MachinesManifest):
+        unsized |= {"description", "switch_site", "members", "delays_ms", "paper"}
     as_asked = planning.override(began, request.profile, request.switches, request.repeats)
     return {
         "scenario": bool(documents)
@@ -178,4 +194,6 @@ def _conflicts(plan: Plan, documents: Sequence[YamlDocument], request: Request) 
         != [scenario.model_dump(exclude=unsized) for scenario in began],
         "sizes or repeats": as_asked != began,
         "--restart": request.restart and not plan.restart,
+        "--inventory": request.inventory is not None
+        and not is_same_inventory(plan, request.inventory, terminal.warn),
     }

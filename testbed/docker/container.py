@@ -31,6 +31,7 @@ class Container:
 
     The image needs a POSIX `sh`; its own entry point is not used. Output is appended to `log`.
     With `beside`, it shares the network of that container, which must have started.
+    On another machine it has that machine's network, and `begin` takes the place of `start`.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Container:
         self._engine = engine
         self._tie: Any = None
         self._copier = threading.Thread(target=self._copy_output, daemon=True)
+        network = "host" if engine.remote_run else "none"
         with explained(f"create a container of {image}"):
             self._container: DockerContainer = engine.client.containers.create(
                 image,
@@ -57,8 +59,10 @@ class Container:
                 # No other name resolves without a network, and Java looks its own up.
                 hostname=None if beside else "localhost",
                 user="0",
-                labels={leftovers.LABEL: leftovers.lab_name()},
-                network_mode=f"container:{beside._container.id}" if beside else "none",
+                labels={leftovers.LABEL: engine.remote_run or leftovers.lab_name()},
+                network_mode=f"container:{beside._container.id}" if beside else network,
+                # With Docker's usual rights, it could read that machine's packets.
+                cap_drop=["ALL"] if engine.remote_run else None,
                 # Without `detach`, the SDK asks for standard input to close when its client goes.
                 stdin_open=True,
                 auto_remove=True,
@@ -91,8 +95,8 @@ class Container:
         with explained(f"write into {directory}"):
             self._container.put_archive(directory, packed.getvalue())
 
-    def start(self) -> Namespace:
-        """Start it, holding its command back, and open its network namespace."""
+    def begin(self) -> None:
+        """Start it, holding its command back."""
         with explained("start a container"):
             self._tie = self._container.attach_socket(
                 params={"stdin": 1, "stdout": 1, "stderr": 1, "stream": 1}
@@ -100,6 +104,10 @@ class Container:
             self._copier.start()
             self._container.start()
             self._container.reload()
+
+    def start(self) -> Namespace:
+        """The same, and open its network namespace."""
+        self.begin()
         process = self._engine.processes / str(self._container.attrs["State"]["Pid"])
         # With an engine outside our own container, that number is some other process.
         with contextlib.suppress(OSError):

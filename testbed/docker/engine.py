@@ -66,6 +66,8 @@ class Engine:
     # The /proc in which this engine's process ids are valid.
     processes: Path
     is_private: bool
+    # For an engine on another machine: the name by which its host knows the run's containers.
+    remote_run: str = ""
 
     def has_image(self, name: str) -> bool:
         with explained(f"look for the image {name}"):
@@ -134,6 +136,15 @@ def _start_private(stack: ExitStack, log: Path) -> docker.DockerClient:
     return wait_for(
         "dockerd to answer", answers, deadline_s=120, interval_s=0.1, explain=lambda: log_tail(log)
     )
+
+
+@contextmanager
+def remote_engine(path: str, run: str) -> Iterator[Engine]:
+    """Another machine's engine, which `path` leads to."""
+    if not (client := _connect(path)):
+        raise LabError("A host's Docker engine no longer answers.")
+    with contextlib.closing(client):
+        yield Engine(client, Path(), is_private=False, remote_run=run)
 
 
 @contextmanager

@@ -1,0 +1,14 @@
+"""What a built-in kind adds to run on other machines. Unlike `capabilities`, it may change."""
+
+from collections.abc import Mapping
+from typing import Protocol, runtime_checkable
+
+from testbed.remote.layout import Needs
+
+
+@runtime_checkable
+class RunsRemotely(Protocol):
+    """A kind whose cluster starts its members in `ClusterContext.remote`, if that has them."""
+
+    def remote_needs(self, options: Mapping[str, str]) -> Needs:
+        """It refuses, with InputError, the options that work only in a lab."""

@@ -1,0 +1,1 @@
+"""Runs whose members are on real machines: the inventory, the connections and the trials."""

@@ -1,0 +1,253 @@
+"""Runs on a host for as long as a run does, and owns everything that the run has there.
+
+It arrives over SSH and is never written to disk. Standard input brings a secret, then heartbeats,
+which it echoes. When they end or fall silent, it removes its processes, containers and files.
+Each job is a connection to its loopback port: a request with the secret, an answer, then a stream.
+"""
+
+# ruff: noqa: PLW1509
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import ctypes
+import hmac
+import http.client
+import io
+import json
+import os
+import platform
+import re
+import select
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tarfile
+import tempfile
+import threading
+import urllib.parse
+from pathlib import Path
+from typing import Any
+
+from testbed.remote.doors import Door, echo, round_trips_ms, visit, welcome
+from testbed.remote.streams import (
+    LOOPBACK,
+    dial,
+    in_background,
+    join,
+    read_exactly,
+    receive,
+    send,
+)
+
+SILENCE_S = 15
+GREETING = "quorumlab-agent "
+
+_PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+
+def _docker_socket() -> str:
+    host = os.environ.get("DOCKER_HOST", "")
+    return host[len("unix://") :] if host.startswith("unix://") else "/var/run/docker.sock"
+
+
+def _docker() -> socket.socket:
+    engine = socket.socket(socket.AF_UNIX)
+    try:
+        engine.connect(_docker_socket())
+    except OSError as error:
+        engine.close()
+        raise OSError(error.errno, f"{_docker_socket()}: {error.strerror}") from None
+    return engine
+
+
+def _ask_docker(method: str, path: str) -> Any:
+    with contextlib.closing(http.client.HTTPConnection("docker")) as connection:
+        connection.sock = _docker()
+        connection.sock.settimeout(60)
+        connection.request(method, path)
+        return json.loads(connection.getresponse().read() or "null")
+
+
+def _die_with_agent() -> None:
+    if _prctl:
+        _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def _signal_group(process: subprocess.Popen[bytes], number: int) -> None:
+    # Once it has been waited for, its number may be somebody else's.
+    if process.returncode is None:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, number)
+
+
+class _Jobs:
+    """Each public method is a job. It sends one answer, or raises OSError before that."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._echo = Door.at(LOOPBACK, 0, echo)
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._labels: set[str] = set()
+        self._starting = threading.Lock()
+
+    def try_ports(self, stream: socket.socket, ports: list[int]) -> None:
+        for port in ports:
+            try:
+                socket.create_server((LOOPBACK, port)).close()
+            except OSError as error:
+                raise OSError(error.errno, f"{LOOPBACK}:{port}") from None
+        send(stream, {})
+
+    def welcome(self, stream: socket.socket, address: str, port: int) -> None:
+        self._hold(stream, Door.at(address, port, lambda guest: welcome(guest, self._folder.name)))
+
+    def visit(self, stream: socket.socket, address: str, port: int) -> None:
+        send(stream, visit(address, port))
+
+    def door(
+        self, stream: socket.socket, address: str, port: int, to: int, delays_ms: dict[str, float]
+    ) -> None:
+        """Let the addresses in `delays_ms` through to a loopback port, or with 0 to an echo."""
+
+        def admit(guest: socket.socket) -> None:
+            if (source := guest.getpeername()[0]) in delays_ms:
+                join(guest, dial(LOOPBACK, to or self._echo.port), delays_ms[source])
+
+        self._hold(stream, Door.at(address, port, admit))
+
+    def probe(self, stream: socket.socket, address: str, port: int) -> None:
+        with dial(address, port) as connection:
+            round_trips_ms(connection, 1)  # It waits for the far side's own connection.
+            send(stream, {})
+            while True:
+                send(stream, round_trips_ms(connection, receive(stream)))
+
+    def connect(self, stream: socket.socket, port: int) -> None:
+        connection = dial(LOOPBACK, port)
+        send(stream, {})
+        join(stream, connection)
+
+    def docker(self, stream: socket.socket, label: str) -> None:
+        """Containers that have this label, with the folder's name as its value, are the run's."""
+        engine = _docker()
+        self._labels.add(label)
+        send(stream, {})
+        join(stream, engine)
+
+    def docker_version(self, stream: socket.socket) -> None:
+        send(stream, {"version": _ask_docker("GET", "/version")["Version"]})
+
+    def unpack(self, stream: socket.socket, size: int) -> None:
+        send(stream, {})
+        with tarfile.open(fileobj=io.BytesIO(read_exactly(stream, size))) as archive:
+            for entry in archive:
+                if content := archive.extractfile(entry):
+                    path = self._folder / "code" / entry.name
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    path.write_bytes(content.read())
+        send(stream, {})
+
+    def remove(self, stream: socket.socket, name: str) -> None:
+        shutil.rmtree(self._folder / name, ignore_errors=True)
+        send(stream, {})
+
+    def run(self, stream: socket.socket, arguments: list[str], environment: dict[str, str]) -> None:
+        """Each message in is a signal. Those out are output, and at last the exit status."""
+        with self._starting:
+            process = subprocess.Popen(
+                arguments,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                cwd=self._folder,
+                env={**environment, "PATH": os.environ.get("PATH", os.defpath)},
+                start_new_session=True,
+                preexec_fn=_die_with_agent,
+            )
+            self._processes.append(process)
+
+        def obey() -> None:
+            try:
+                while True:
+                    _signal_group(process, receive(stream))
+            finally:
+                _signal_group(process, signal.SIGKILL)
+
+        assert process.stdout
+        in_background(obey)
+        text = codecs.getincrementaldecoder("utf-8")("replace")
+        with process:
+            send(stream, {})
+            while output := os.read(process.stdout.fileno(), 1 << 16):
+                send(stream, text.decode(output))
+        send(stream, process.returncode)
+
+    @staticmethod
+    def _hold(stream: socket.socket, door: Door) -> None:
+        with contextlib.closing(door):
+            send(stream, {})
+            stream.recv(1)
+
+    def _end(self) -> None:
+        self._starting.acquire()  # For good: nothing more may start.
+        for process in self._processes:
+            _signal_group(process, signal.SIGKILL)
+        for process in self._processes:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(10)
+        shutil.rmtree(self._folder, ignore_errors=True)
+        for label in list(self._labels):
+            ours = urllib.parse.quote(json.dumps({"label": [f"{label}={self._folder.name}"]}))
+            for container in _ask_docker("GET", f"/containers/json?all=1&filters={ours}"):
+                _ask_docker("DELETE", f"/containers/{container['Id']}?force=1&v=1")
+
+
+def _attend(jobs: _Jobs, secret: str, stream: socket.socket) -> None:
+    # The host's other users can reach the port too.
+    if hmac.compare_digest(read_exactly(stream, len(secret)), secret.encode()):
+        request = receive(stream)
+        try:
+            getattr(jobs, request.pop("job"))(stream, **request)
+        except OSError as error:
+            send(stream, {"error": error.strerror or str(error), "errno": error.errno})
+
+
+def _facts() -> dict[str, Any]:
+    available = re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())
+    return {
+        "name": platform.node(),
+        "kernel": platform.release(),
+        "machine": platform.machine(),
+        "processors": os.cpu_count() or 0,
+        "available_mb": int(available[1]) * 1024 // 10**6 if available else 0,
+        "load": round(os.getloadavg()[0], 2),
+        "python": platform.python_version(),
+    }
+
+
+def main(secret: str) -> None:
+    for number in (signal.SIGHUP, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    facts = _facts()
+    # In memory if it can be, as in a lab: the model has no term for a disk.
+    memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    folder = Path(tempfile.mkdtemp(prefix="quorumlab-run-", dir=memory))
+    jobs = _Jobs(folder)
+    try:
+        door = Door.at(LOOPBACK, 0, lambda stream: _attend(jobs, secret, stream))
+        about = {"port": door.port, "folder": str(folder), "python": sys.executable, "facts": facts}
+        print(f"\n{GREETING}{json.dumps(about)}", flush=True)
+        while select.select([0], [], [], SILENCE_S)[0] and os.read(0, 4096):
+            os.write(1, b"\n")
+    finally:
+        for number in (signal.SIGHUP, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        try:
+            jobs._end()
+        finally:
+            os._exit(0)

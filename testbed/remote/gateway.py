@@ -1,0 +1,110 @@
+"""The lab's only way out: a Unix socket to the command, which has the SSH connections.
+
+The lab connects once. For each request it passes one end of a new socket pair, and gets either a
+stream to a host's agent or a socket that the command has connected on the machine's own network.
+"""
+
+import os
+import shutil
+import socket
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from testbed.remote.jobs import Agent, answer_on
+from testbed.remote.streams import dial, in_background, join, receive, send, shut
+from topologies.errors import InputError, LabError
+
+if TYPE_CHECKING:
+    from testbed.remote.host import Host
+
+
+@contextmanager
+def offered(hosts: Mapping[str, "Host"], briefing: Mapping[str, object]) -> Iterator[str]:
+    """The command's side. It gives the socket's path, in a folder that is the user's alone."""
+    folder = tempfile.mkdtemp(prefix="quorumlab-")
+    path = f"{folder}/gateway"
+
+    def serve() -> None:
+        with listener.accept()[0] as lab:
+            # So that nothing is left if the command is killed.
+            shutil.rmtree(folder, ignore_errors=True)
+            while descriptors := socket.recv_fds(lab, 1, 1)[1]:
+                in_background(_attend, socket.socket(fileno=descriptors[0]), hosts, briefing)
+
+    with socket.socket(socket.AF_UNIX) as listener:
+        try:
+            try:
+                listener.bind(path)
+            except OSError as error:
+                raise InputError(f"Cannot make {path}: {error}. Set TMPDIR to /tmp.") from None
+            listener.listen()
+            in_background(serve)
+            yield path
+        finally:
+            shut(listener)
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _attend(
+    stream: socket.socket, hosts: Mapping[str, "Host"], briefing: Mapping[str, object]
+) -> None:
+    with stream:
+        request = receive(stream)
+        try:
+            if "agent" in request:
+                channel = hosts[request["agent"]].reach_agent(deadline_s=None)
+                send(stream, {})
+                join(stream, channel)
+            elif "dial" in request:
+                with dial(*request["dial"]) as connection:
+                    send(stream, {})
+                    socket.send_fds(stream, [b"."], [connection.fileno()])
+            else:
+                send(stream, {**briefing, "lost": [name for name in hosts if hosts[name].is_lost]})
+        except OSError as error:
+            send(stream, {"error": str(error)})
+
+
+class Gateway:
+    """The lab's side. It lasts as long as the lab."""
+
+    def __init__(self, path: str) -> None:
+        self._command = socket.socket(socket.AF_UNIX)
+        self._turn = threading.Lock()
+        try:
+            self._command.connect(path)
+        except OSError as error:
+            raise LabError(
+                f"The lab cannot reach its command at {path}: {os.strerror(error.errno or 0)}. "
+                "Set TMPDIR to /tmp."
+            ) from None
+
+    def briefing(self) -> Any:
+        """What the command found out about the hosts, and those that it has `lost` since."""
+        stream, answer = self._request({})
+        stream.close()
+        return answer
+
+    def agent(self, host: str) -> Agent:
+        return Agent(lambda: self._request({"agent": host})[0])
+
+    def dial(self, address: str, port: int) -> socket.socket:
+        with self._request({"dial": [address, port]})[0] as stream:
+            if not (descriptors := socket.recv_fds(stream, 1, 1)[1]):
+                raise ConnectionError("the command has gone")
+        os.set_inheritable(descriptors[0], False)
+        return socket.socket(fileno=descriptors[0])
+
+    def _request(self, request: object) -> tuple[socket.socket, Any]:
+        ours, theirs = socket.socketpair()
+        try:
+            with theirs, self._turn:
+                socket.send_fds(self._command, [b"."], [theirs.fileno()])
+            send(ours, request)
+            return ours, answer_on(ours)
+        except BaseException:
+            ours.close()
+            raise

@@ -1,0 +1,123 @@
+"""A host as the command holds it: an SSH connection, the agent at its end, and their heartbeat."""
+
+import inspect
+import json
+import secrets
+import shlex
+import threading
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import paramiko
+
+from testbed.remote import agent, doors, ssh, streams
+from testbed.remote.jobs import Agent
+from topologies.errors import InputError
+
+_HEARTBEAT_S = 1
+_START_DEADLINE_S = 60
+_END_DEADLINE_S = 60
+_JOB_DEADLINE_S = 300
+_OLDEST_PYTHON = (3, 8)
+
+_LOADER = """\
+import sys, types
+if sys.version_info < {oldest}:
+    sys.exit("it is Python " + sys.version.split()[0])
+for name, source in {sources!a}:
+    module = sys.modules[name] = types.ModuleType(name)
+    exec(compile(source, name, "exec"), vars(module))
+module.main({secret!a})
+"""
+
+
+class Host:
+    """Use as a context manager. When it ends, nothing of the run is left on the machine."""
+
+    def __init__(self, target: str, python: str) -> None:
+        self.agent = Agent(self.reach_agent)
+        self.is_lost = False
+        self._secret = secrets.token_hex(16)
+        self._ending = threading.Event()
+        with ExitStack() as stack:
+            self._transport = ssh.connect(target, stack)
+            try:
+                # Its loopback `port`, its `folder`, the path of its `python`, and `facts`.
+                self.about = self._start_agent(python)
+            except ssh.Failures as error:
+                raise InputError(
+                    f"Its account runs no commands ({error or 'no answer'}). "
+                    "Use one that has a shell."
+                ) from None
+            streams.in_background(self._beat)
+            self._listening = streams.in_background(self._listen)
+            stack.callback(self._end_agent)
+            try:
+                self.agent.ask("try_ports", ports=[])
+            except OSError as error:
+                raise InputError(
+                    f"Its sshd forwards no connections to its own loopback ({error}). Set "
+                    "`AllowTcpForwarding local` there, and take `restrict` or "
+                    "`no-port-forwarding` off your key."
+                ) from None
+            self._undo = stack.pop_all()
+
+    def __enter__(self) -> "Host":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._undo.close()
+
+    def reach_agent(self, deadline_s: float | None = _JOB_DEADLINE_S) -> paramiko.Channel:
+        try:
+            channel = self._transport.open_channel(
+                "direct-tcpip",
+                (streams.LOOPBACK, self.about["port"]),
+                (streams.LOOPBACK, 0),
+                timeout=_START_DEADLINE_S,
+            )
+            channel.settimeout(deadline_s)
+            channel.sendall(self._secret.encode())
+        except ssh.Failures as error:
+            raise ConnectionError(str(error) or "the connection has ended") from None
+        return channel
+
+    def _start_agent(self, python: str) -> Any:
+        sources = [(each.__name__, inspect.getsource(each)) for each in (streams, doors, agent)]
+        loader = _LOADER.format(oldest=_OLDEST_PYTHON, sources=sources, secret=self._secret)
+        session = self._session = self._transport.open_session(timeout=_START_DEADLINE_S)
+        session.settimeout(_START_DEADLINE_S)
+        session.set_combine_stderr(True)
+        session.exec_command(f"exec {shlex.quote(python)} -I -c 'exec(eval(input()))'")
+        with suppress(OSError):  # It has ended already, and will say why.
+            session.sendall(f"{loader!a}\n".encode())
+        said = "it printed nothing"
+        # The account's start-up files may print too.
+        for raw in session.makefile("rb"):
+            line = raw.decode(errors="replace").strip()
+            if line.startswith(agent.GREETING):
+                return json.loads(line.removeprefix(agent.GREETING))
+            said = line or said
+        raise InputError(
+            f"{python} does not run there ({said}). A host needs Linux, and Python "
+            f"{'.'.join(map(str, _OLDEST_PYTHON))} or later: install it, or give its path as "
+            "`python` in the inventory."
+        )
+
+    def _beat(self) -> None:
+        while not self._ending.wait(_HEARTBEAT_S):
+            self._session.sendall(b"\n")
+
+    def _listen(self) -> None:
+        self._session.settimeout(agent.SILENCE_S)
+        with suppress(*ssh.Failures):
+            while self._session.recv(4096):
+                pass
+        self.is_lost = not self._ending.is_set()
+        # Whoever is waiting for this host wakes up, and fails.
+        self._transport.close()
+
+    def _end_agent(self) -> None:
+        self._ending.set()
+        streams.shut(self._session, 1)
+        self._listening.join(_END_DEADLINE_S)

@@ -1,0 +1,86 @@
+"""Which member is on which host, on which ports, and how far from whom."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+from testbed.tools import Tool
+
+# The machine that has the switches, among the names of hosts.
+SWITCHES = "switches"
+
+_FIRST_PRIVATE = 30
+_PRIVATE_PER_MEMBER = 10
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a controller kind needs of a host. Ports are the ones that it has in a lab."""
+
+    # Where the other members reach a member.
+    peer_port: int
+    # Up to eight more, beside OpenFlow's, that only the harness may reach.
+    own_ports: Sequence[int]
+    tools: Sequence[Tool] = ()
+    docker: bool = False
+    # A .tar.gz of Python code for the host's interpreter, and the modules that must import.
+    code: bytes = b""
+    modules: Sequence[str] = ()
+
+
+class Public(IntEnum):
+    """A member's ports on its host's address. Probes take the same way as what they stand for."""
+
+    OPENFLOW = 0
+    SWITCH_PROBES = 1
+    PEERS = 2
+    PEER_PROBES = 3
+
+    @property
+    def is_for_switches(self) -> bool:
+        return self in (Public.OPENFLOW, Public.SWITCH_PROBES)
+
+
+@dataclass(frozen=True)
+class Place:
+    """A member's. Its ports follow from its position, so members can share a host."""
+
+    host: str
+    address: str
+    first_port: int
+    position: int
+
+    def public(self, port: Public) -> int:
+        return self.first_port + len(Public) * self.position + port
+
+    @property
+    def private(self) -> range:
+        """Its ports on the host's loopback."""
+        first = self.first_port + _FIRST_PRIVATE + _PRIVATE_PER_MEMBER * self.position
+        return range(first, first + _PRIVATE_PER_MEMBER)
+
+
+@dataclass(frozen=True)
+class Layout:
+    places: Mapping[str, Place]
+    # One-way, between two hosts or a host and SWITCHES.
+    added_ms: Mapping[frozenset[str], float]
+
+    @property
+    def ends(self) -> list[str]:
+        """The machine at each end of the control network."""
+        return [SWITCHES, *(place.host for place in self.places.values())]
+
+    def added_between(self, one: str, other: str) -> float:
+        return self.added_ms.get(frozenset([one, other]), 0.0)
+
+    def callers(self, place: Place, port: Public) -> list[str]:
+        """The machines that connect to a member's port."""
+        if port.is_for_switches:
+            return [SWITCHES]
+        return sorted({other.host for other in self.places.values() if other != place})
+
+
+def python_call(host_about: Mapping[str, str]) -> tuple[list[str], dict[str, str]]:
+    """The command and the environment with which a host's Python sees only the code that came."""
+    return [host_about["python"], "-S"], {"PYTHONPATH": f"{host_about['folder']}/code"}

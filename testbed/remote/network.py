@@ -1,0 +1,152 @@
+"""A control network whose members are on other machines.
+
+Each member's end holds only listeners. That for OpenFlow leads over the real network to the
+member's door, and those on loopback lead through SSH to the member's own. So the switches, the
+capture in front of them and the harness's calls are the same as in any lab.
+"""
+
+import itertools
+import socket
+import statistics
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from functools import partial
+
+from testbed.control_network import OPENFLOW_PORT, ControlNetwork, DelayMatrix, Pair
+from testbed.remote.doors import Door, round_trips_ms
+from testbed.remote.gateway import Gateway
+from testbed.remote.layout import Layout, Public
+from testbed.remote.seat import RemoteSeat
+from testbed.remote.streams import LOOPBACK, Stream, dial, join, receive, send
+from topologies.delays import is_steady
+
+_ECHO_PORT = 7
+_PROBE_ROUNDS = (3, 8, 16)
+
+# Makes this many round trips, and returns their times.
+Probe = Callable[[int], list[float]]
+
+
+class RemoteNetwork(ControlNetwork):
+    """Its delays are the real ones and the layout's added ones, and cannot be set."""
+
+    def __init__(self, gateway: Gateway, layout: Layout, backend: str = "auto") -> None:
+        super().__init__(list(layout.places), backend)
+        self._gateway = gateway
+        self._layout = layout
+        self._briefing = briefing = gateway.briefing()
+        ports = [briefing["peer_port"], *briefing["own_ports"]]
+        self.seats = {
+            member: RemoteSeat(
+                place, gateway.agent(place.host), briefing["hosts"][place.host], ports
+            )
+            for member, place in layout.places.items()
+        }
+        # A round trip is the same from both of its ends.
+        self.asked_ms = {
+            (i, j): layout.added_between(one, other)
+            for (i, one), (j, other) in itertools.combinations(enumerate(layout.ends), 2)
+        }
+        self._seen_ms: dict[Pair, list[float]] = {pair: [] for pair in self.asked_ms}
+        try:
+            for member, seat in self.seats.items():
+                with seat.explained("open the ports"):
+                    self._open_doors(seat)
+                    self._stand_in(member, seat)
+            self._probes = {pair: self._open_probe(*pair) for pair in self.asked_ms}
+        except BaseException:
+            self._undo.close()
+            raise
+
+    @property
+    def backend_name(self) -> str:
+        return "real links"
+
+    @property
+    def bias_ms(self) -> float:
+        return 0.0
+
+    def set_delays(self, delays_ms: DelayMatrix, switches_ms: DelayMatrix = ()) -> None:
+        """The part that is in the lab is set to zero once, and stays so."""
+        if not self.asked_ms:
+            super().set_delays(delays_ms)
+
+    def measure_delays(self) -> dict[Pair, float | None]:
+        """Half the median round trip between every two ends; None if a probe did not return."""
+        with ThreadPoolExecutor(len(self._probes)) as pool:
+            return dict(zip(self._probes, pool.map(self._measure, self._probes), strict=True))
+
+    def _measure(self, pair: Pair) -> float | None:
+        seen_ms, trips_ms = self._seen_ms[pair], []
+        with suppress(OSError):
+            # One hiccup can catch a whole round. More rounds settle it, and every probe counts.
+            for count in _PROBE_ROUNDS:
+                trips_ms += self._probes[pair](count)
+                delay_ms = statistics.median(trips_ms) / 2
+                if seen_ms and is_steady(statistics.median(seen_ms), delay_ms):
+                    break
+            seen_ms.append(delay_ms)
+            return delay_ms
+        return None
+
+    def _open_doors(self, seat: RemoteSeat) -> None:
+        place, layout = seat.place, self._layout
+        inside = {Public.OPENFLOW: OPENFLOW_PORT, Public.PEERS: self._briefing["peer_port"]}
+        for port in Public:
+            delays_ms = {
+                source: layout.added_between(caller, host)
+                for caller, host, source in self._briefing["sources"]
+                if host == place.host and caller in layout.callers(place, port)
+            }
+            door = seat.agent.holding(
+                "door",
+                address=place.address,
+                port=place.public(port),
+                to=seat.port(inside[port]) if port in inside else 0,
+                delays_ms=delays_ms,
+            )
+            self._undo.enter_context(door)
+
+    def _stand_in(self, member: str, seat: RemoteSeat) -> None:
+        def lead(address: str, port: int, reach: Callable[[], Stream]) -> None:
+            with self.namespace(member).entered():
+                door = Door.at(address, port, lambda caller: join(caller, reach()))
+            self._undo.callback(door.close)
+
+        place = seat.place
+        for port, public in ((OPENFLOW_PORT, Public.OPENFLOW), (_ECHO_PORT, Public.SWITCH_PROBES)):
+            outside = partial(self._gateway.dial, place.address, place.public(public))
+            lead(self.address(member), port, outside)
+        own_ports: Sequence[int] = self._briefing["own_ports"]
+        for port in own_ports:
+            lead(LOOPBACK, port, partial(seat.agent.open, "connect", port=seat.port(port)))
+
+    def _open_probe(self, source: int, target: int) -> Probe:
+        far = self.seats[self.members[target - 1]]
+        with far.explained("reach the probes' port"):
+            if source == 0:
+                with self.router.entered():
+                    connection = dial(self.address(self.members[target - 1]), _ECHO_PORT)
+                self._undo.enter_context(connection)
+                round_trips_ms(connection, 1)  # It waits for the connections further on.
+                return partial(_from_here, connection)
+            stream = self.seats[self.members[source - 1]].agent.open(
+                "probe", address=far.place.address, port=far.place.public(Public.PEER_PROBES)
+            )
+            return partial(_from_a_host, self._undo.enter_context(closing(stream)))
+
+
+def _from_here(connection: socket.socket, count: int) -> list[float]:
+    try:
+        return round_trips_ms(connection, count)
+    except OSError:
+        connection.close()  # A late echo would pass for the next probe's.
+        raise
+
+
+def _from_a_host(stream: Stream, count: int) -> list[float]:
+    send(stream, count)
+    if not isinstance(trips_ms := receive(stream), list):
+        raise ConnectionError(trips_ms["error"])
+    return trips_ms

@@ -1,0 +1,83 @@
+"""A member's seat on a host, as its cluster in the lab sees it."""
+
+import socket
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any
+
+from testbed import isolation
+from testbed.control_network import OPENFLOW_PORT
+from testbed.remote.doors import Door
+from testbed.remote.jobs import Agent, Refused, RemoteDaemon
+from testbed.remote.layout import Place, Public, python_call
+from testbed.remote.streams import LOOPBACK, join
+from topologies.errors import LabError
+
+if TYPE_CHECKING:
+    from testbed.docker.engine import Engine
+
+
+class RemoteSeat:
+    """A `Seat`. The member listens on its host's loopback alone, and doors lead to it."""
+
+    def __init__(
+        self, place: Place, agent: Agent, about: Mapping[str, Any], ports: Sequence[int]
+    ) -> None:
+        self.place = place
+        self.agent = agent
+        self.scratch = PurePosixPath(about["folder"])
+        self.machine = str(about["facts"]["machine"])
+        self.python, self._environment = python_call(about)
+        self._ports = dict(zip([OPENFLOW_PORT, *ports], place.private, strict=False))
+
+    def port(self, port: int) -> int:
+        return self._ports[port]
+
+    def peer_listener(self, port: int) -> tuple[str, int]:
+        return LOOPBACK, self.port(port)
+
+    def peer_endpoint(self, port: int) -> tuple[str, int]:
+        return self.place.address, self.place.public(Public.PEERS)
+
+    def is_listening(self, port: int) -> bool:
+        with self.explained("try a port"), suppress(Refused):
+            self.agent.ask("connect", port=self.port(port))
+            return True
+        return False
+
+    def spawn(
+        self, name: str, arguments: Sequence[str], log: Path, environment: Mapping[str, str]
+    ) -> RemoteDaemon:
+        with self.explained(f"start {name}"):
+            environment = {**environment, **self._environment}
+            stream = self.agent.open("run", arguments=arguments, environment=environment)
+        return RemoteDaemon(f"{name} on {self.place.host}", stream, log)
+
+    def remove(self, name: str) -> None:
+        with suppress(OSError):  # A host that is out of reach removes everything by itself.
+            self.agent.ask("remove", name=name)
+
+    @contextmanager
+    def engine(self) -> Iterator["Engine"]:
+        """The host's Docker engine."""
+        from testbed.docker import engine, leftovers
+
+        def lead_there(caller: socket.socket) -> None:
+            join(caller, self.agent.open("docker", label=leftovers.LABEL))
+
+        with tempfile.TemporaryDirectory(dir=isolation.SCRATCH) as folder:
+            listener = socket.create_server(f"{folder}/docker", family=socket.AF_UNIX)
+            with (
+                closing(Door(listener, lead_there)),
+                engine.remote_engine(f"{folder}/docker", self.scratch.name) as opened,
+            ):
+                yield opened
+
+    @contextmanager
+    def explained(self, purpose: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise LabError(f"Could not {purpose} on {self.place.host}: {error}") from None

@@ -1,0 +1,89 @@
+"""Real runs on hosts with real sshd servers."""
+
+import json
+import socket
+
+import pytest
+
+from analysis.run_directory import RunDirectory
+from testbed.waiting import wait_for
+from tests.experiments.remote.machines import FIRST_PORT, HOSTS, USER
+
+pytestmark = pytest.mark.lab
+
+REAL_MS, ADDED_MS = 10, 6
+ADDED = f"""
+added_delays:
+  - {{between: [switches, turin], delay: {ADDED_MS} ms}}
+  - {{between: [pisa-1, pisa-2], delay: {ADDED_MS} ms}}
+"""
+
+
+def wait_for_log(command, log):
+    def is_there():
+        assert command.poll() is None, command.communicate()
+        return log.exists() and log.stat().st_size
+
+    wait_for(log.name, is_there, deadline_s=300, interval_s=0.05)
+
+
+def test_a_run_survives_a_kill_and_a_dead_link_and_follows_the_real_delays(machines, tmp_path):
+    machines.set_distance(REAL_MS)
+    out, inventory = tmp_path / "run", machines.inventory(tmp_path / "machines.yaml", ADDED)
+    options = ["--switches", 3, "--repeats", 3, "--out", out]
+
+    command = machines.start("run", "TPC", "--inventory", inventory, *options)
+    wait_for_log(command, out / "logs/baseline-member-3-ryu.log")
+    assert sum("etcd" in line for line in machines.processes("turin")) == 3
+    command.kill()
+    command.communicate()
+    machines.wait_until_clean()
+
+    command = machines.start("run", "--resume", out)
+    wait_for_log(command, out / "logs/member-3-ryu.log")
+    for position, host in enumerate(HOSTS):
+        check_listeners(machines, host, position)
+    assert machines.listeners(USER) == set()
+    with machines.cut_off("pisa-2"):
+        complaint = "".join(command.communicate(timeout=300))
+        machines.wait_until_clean()
+    assert command.returncode == 3
+    assert "The connection to pisa-2 was lost" in complaint
+    assert "etcd" in (out / "logs/member-3-etcd.log").read_text()
+
+    done = machines.run("run", "TPC", "--resume", "--inventory", inventory, *options, "--json")
+    assert machines.leftovers() == []
+    result = json.loads(done.stdout)
+    assert done.returncode == {"holds": 0, "differs": 1, "inconclusive": 3}[result["verdict"]]
+    # A busy machine makes delays wander, but it does nothing else.
+    assert all(text.startswith(("Drifted", "The machine", "δ")) for text in result["problems"])
+    check_delays(result)
+    assert [trial.scenario for trial in RunDirectory(out).read_trials(pytest.fail)] == [
+        *[None] * 3,
+        *[0] * 3,
+    ]
+
+
+def check_listeners(machines, host, position):
+    address, listeners = machines.address(host), machines.listeners(host)
+    public = {(address, FIRST_PORT + 4 * position + n) for n in range(4)}
+    assert {each for each in listeners if each[0] != "127.0.0.1"} == {(address, 22), *public}
+    assert ("127.0.0.1", FIRST_PORT + 30 + 10 * position + 1) in listeners  # etcd's, for its peers.
+    # The network's router is on neither side of the run, so no door lets it in.
+    for door in public:
+        with machines.network.router.entered(), socket.create_connection(door, 30) as stranger:
+            assert stranger.recv(1) == b""
+
+
+def check_delays(result):
+    found = result["machines"]
+    assert found["baseline_host"] == "turin"
+    # Between the switches, F1, L and F2. Nothing can be quicker than its links.
+    least_ms = {(0, 1): ADDED_MS, (0, 2): REAL_MS, (1, 2): REAL_MS, (2, 3): ADDED_MS}
+    for (i, j), delay_ms in least_ms.items():
+        assert 0.97 * delay_ms < found["delays_ms"][i][j] < 1.9 * delay_ms
+    assert max(map(max, found["baseline_delays_ms"])) < ADDED_MS
+    (point,) = result["points"]
+    assert point["trials"] == 3
+    assert point["terms"]["leader_ms"] == pytest.approx(4 * 2 * found["delays_ms"][1][2])
+    assert point["measured_ms"] > 0.97 * 4 * 2 * (ADDED_MS + REAL_MS + ADDED_MS)
