@@ -182,7 +182,7 @@ def read_capture(
         except TSharkNotFoundException:
             raise InputError(
                 "tshark is not installed, and captures are decoded with it. "
-                "Run `make setup`, or install Wireshark."
+                "Run `quorumlab setup`, or install Wireshark."
             ) from None
         finally:
             capture.close()

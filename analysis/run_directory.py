@@ -144,6 +144,7 @@ class RunDirectory:
 
 
 def give_to(path: Path, user: int, group: int) -> None:
-    # Shared folders of virtual machines, and FAT, have one owner and refuse to change it.
-    with suppress(PermissionError):
+    # Shared folders of virtual machines, and FAT, have one owner and refuse to change it. In a
+    # rootless lab the files are the user's already, and other groups have no number.
+    with suppress(OSError):
         os.chown(path, user, group, follow_symlinks=False)

@@ -32,6 +32,8 @@ class Behaviour:
     survives_faults: bool = False
     lists_updates: bool = False
     reroutes: bool = False
+    # Whether its members need more than the root of a user namespace has, as containers do.
+    needs_root: bool = True
 
 
 @runtime_checkable

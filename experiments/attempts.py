@@ -8,6 +8,7 @@ from importlib.metadata import version
 from analysis.records import Attempt
 from experiments.lab import Lab
 from experiments.planning import now
+from testbed import isolation
 from testbed.tools import OPEN_VSWITCH
 from topologies.errors import InputError
 
@@ -22,6 +23,7 @@ def with_new_attempt(attempts: Sequence[Attempt], lab: Lab) -> list[Attempt]:
             "processors": os.cpu_count() or 0,
             "memory_mb": os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 20,
             "load": round(os.getloadavg()[0], 2),
+            "privilege": "user namespace" if isolation.is_in_user_namespace() else "root",
         },
         versions={
             **{name: version(name) for name in ("quorumlab", "mininet")},

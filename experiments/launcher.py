@@ -1,4 +1,4 @@
-"""Starts a lab for a run directory, as root, and follows it from outside as the user."""
+"""Starts a lab for a run directory, and follows it from outside as the user."""
 
 import json
 import subprocess
@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from analysis.run_directory import RunDirectory
+from experiments.run_kinds import needs_root, open_run
 from testbed import isolation
 from testbed.processes import log_tail
 from topologies.errors import InputError, LabError
@@ -23,9 +24,10 @@ def lab_events(
     """
     log = directory.create_file("logs/lab.log")
     arguments = [str(directory.path.resolve()), json.dumps(dict(settings))]
+    as_root = needs_root(open_run(directory).plan())
     with log.open("ab") as errors:
         worker = subprocess.Popen(
-            isolation.command("experiments.worker", arguments, keep=["PATH"]),
+            isolation.command("experiments.worker", arguments, keep=["PATH"], needs_root=as_root),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,

@@ -10,7 +10,7 @@ from analysis.records import Record
 from controllers.registry import find_kind
 from experiments import full_disk, results_folder, terminal
 from experiments.display import LiveDisplay
-from experiments.run_kinds import Plan, Run, open_run
+from experiments.run_kinds import Plan, Run, needs_root, open_run
 from testbed import tools
 from topologies.errors import LabError
 
@@ -29,7 +29,7 @@ def prepare(plan: Plan) -> Mapping[str, str]:
     kind = find_kind(plan.controller)
     tools.require([*tools.LAB_TOOLS, *kind.tools])
     tools.require_tun()
-    isolation.require_root()
+    isolation.require_root(needs_root(plan))
     return kind.prepare(len(plan.members), plan.controller_options, terminal.note)
 
 

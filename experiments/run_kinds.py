@@ -5,6 +5,8 @@ from importlib.metadata import EntryPoint
 from typing import TYPE_CHECKING, Any, Protocol
 
 from analysis.run_directory import LINE, MANIFEST, RunDirectory
+from controllers.capabilities import behaviour_of
+from controllers.registry import find_kind
 from topologies.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,6 +33,10 @@ class Plan(Protocol):
     def members(self) -> Sequence[str]: ...
     @property
     def delays(self) -> str: ...
+
+
+def needs_root(plan: Plan) -> bool:
+    return behaviour_of(find_kind(plan.controller), plan.controller_options).needs_root
 
 
 class Observer(Protocol):

@@ -2,9 +2,11 @@
 
 Frames wait in kernel buffers, already timestamped, until `save`. So no capturing process competes
 for the processors, and a trial's packets are on disk before the trial is recorded as finished.
+Only a rootless lab, whose buffers may hold a mere few hundred frames, empties them as it goes.
 """
 
 import os
+import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,9 +15,11 @@ from scapy.data import DLT_EN10MB
 from scapy.utils import PcapNgWriter
 
 from testbed.namespaces import Namespace
-from testbed.packet_sockets import drain, open_packet_socket, take_drops
+from testbed.packet_sockets import drain, has_room, open_packet_socket, take_drops
+from testbed.waiting import repeating
 
-_UDP = b"\x08\x00", 17
+_UDP = b"\x08\x00", b"\x11"
+_EMPTYING_S = 0.01
 
 
 class Capture:
@@ -26,6 +30,8 @@ class Capture:
     ) -> None:
         """`taps` gives, for each name that Wireshark is to show, a namespace and an interface."""
         self._sockets = {}
+        self._frames: list[tuple[int, bytes, bytes]] = []
+        self._turn = threading.Lock()
         with ExitStack() as stack:
             for name, (namespace, interface) in taps.items():
                 with namespace.entered():
@@ -36,6 +42,8 @@ class Capture:
             self._writer.linktype = DLT_EN10MB
             self._writer.write_header(None)
             self._writer.flush()
+            if not all(has_room(handle, buffer_bytes) for handle in self._sockets.values()):
+                stack.enter_context(repeating(self._collect, _EMPTYING_S))
             self._undo = stack.pop_all()
 
     def __enter__(self) -> "Capture":
@@ -46,14 +54,20 @@ class Capture:
 
     def save(self) -> int:
         """Write what has been seen since the last call; return how many frames were missed."""
-        frames = [
-            (time_ns, name, frame)
-            for name, handle in self._sockets.items()
-            for time_ns, frame in drain(handle)
-            if (frame[12:14], frame[23]) != _UDP  # The lab's own delay probes.
-        ]
+        self._collect()
+        with self._turn:
+            frames, self._frames = self._frames, []
         for time_ns, name, frame in sorted(frames, key=lambda item: item[0]):
             self._writer._write_packet(frame, DLT_EN10MB, sec=time_ns / 1e9, ifname=name)
         self._writer.flush()
         os.fsync(self._writer.fileno())
         return sum(take_drops(handle) for handle in self._sockets.values())
+
+    def _collect(self) -> None:
+        with self._turn:
+            self._frames += [
+                (time_ns, name, frame)
+                for name, handle in self._sockets.items()
+                for time_ns, frame in drain(handle)
+                if (frame[12:14], frame[23:24]) != _UDP  # The lab's own delay probes.
+            ]

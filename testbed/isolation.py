@@ -15,7 +15,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from testbed import syscalls, tools
+from testbed import rootless, syscalls, tools
 from topologies.errors import InputError, LabError
 
 # A private tmpfs hides a directory that every system has and in which nobody keeps their work.
@@ -32,7 +32,14 @@ def _as_root() -> list[str]:
     return [] if os.geteuid() == 0 else ["sudo"]
 
 
-def command(module: str, arguments: Sequence[str], *, keep: Sequence[str] = ()) -> list[str]:
+def is_rootless(needs_root: bool) -> bool:
+    """Whether a lab would run as the user, in a user namespace. It does wherever it can."""
+    return not needs_root and os.geteuid() != 0 and rootless.obstacle() is None
+
+
+def command(
+    module: str, arguments: Sequence[str], *, keep: Sequence[str] = (), needs_root: bool = True
+) -> list[str]:
     """The command that runs `module` as a lab's first process.
 
     sudo drops the environment; `keep` names the variables that the module needs.
@@ -41,23 +48,25 @@ def command(module: str, arguments: Sequence[str], *, keep: Sequence[str] = ()) 
     kept.append(f"{_USER_CACHE}={user_cache()}")
     # -B: root must leave no cache files in the user's checkout. -P: nor import from their folder.
     python = [sys.executable, "-B", "-P", "-m", "testbed.isolation", _INSIDE]
-    unshare = [tools.find("unshare"), *_UNSHARE]
-    return [*_as_root(), "env", *kept, *unshare, *python, module, *arguments]
+    sudo, user = ([], rootless.UNSHARE) if is_rootless(needs_root) else (_as_root(), [])
+    unshare = [tools.find("unshare"), *user, *_UNSHARE]
+    return [*sudo, "env", *kept, *unshare, *python, module, *arguments]
 
 
-def require_root() -> None:
+def require_root(needs_root: bool = True) -> None:
     """Make sure that `command` can work, asking for the sudo password now if there is one."""
+    if is_rootless(needs_root):
+        return
     if os.geteuid() != 0:
+        why = "" if needs_root else f" It cannot do without here: {rootless.obstacle()}."
+        rest = f"{why} `run --dry-run` and `report` need no lab."
         if not shutil.which("sudo"):
-            raise InputError(
-                "A lab needs root, and sudo is not installed. Run this as root; "
-                "`run --dry-run` and `report` work without it."
-            )
+            raise InputError(f"This lab needs root, and sudo is not installed.{rest}")
         prompt = ["-p", "A lab needs root. Password for %p: "] if sys.stdin.isatty() else ["-n"]
         if subprocess.run(["sudo", *prompt, "true"], capture_output=True, check=False).returncode:
             raise InputError(
-                "A lab needs root, and sudo did not grant it. Run this as root, or from a terminal "
-                "as a user who may use sudo; `run --dry-run` and `report` work without it."
+                "This lab needs root, and sudo did not grant it. Run this as root, or from a "
+                f"terminal as a user who may use sudo.{rest}"
             )
     try:
         trial = [*_as_root(), tools.find("unshare"), *_UNSHARE, "true"]
@@ -78,6 +87,11 @@ def user_cache() -> Path:
 
 def is_inside() -> bool:
     return HOST_PROC.is_mount()
+
+
+def is_in_user_namespace() -> bool:
+    """The machine's own maps every user id; a rootless lab's maps one."""
+    return Path("/proc/self/uid_map").read_text().split()[2] == "1"
 
 
 def host_process_id() -> int:

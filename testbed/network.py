@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import tempfile
-import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -19,6 +18,7 @@ from testbed.control_network import OPENFLOW_PORT, ControlNetwork
 from testbed.data_links import DataLinks
 from testbed.namespaces import Namespace
 from testbed.switch import PrivateSwitch, change_all, create_database
+from testbed.waiting import repeating
 from topologies.errors import LabError
 from topologies.wiring import HOST_PORT, Wiring
 
@@ -121,20 +121,8 @@ class Network:
         Open vSwitch may leave a new connection's first request unread until something else
         wakes it, and these switches have no timers to speak of.
         """
-        done = threading.Event()
-
-        def keep_waking() -> None:
-            while not done.wait(0.05):
-                for switch in self.switches.values():
-                    switch.wake()
-
-        waker = threading.Thread(target=keep_waking)
-        waker.start()
-        try:
+        with repeating(lambda: [switch.wake() for switch in self.switches.values()], 0.05):
             yield
-        finally:
-            done.set()
-            waker.join()
         # Open vSwitch 3.1 gives a connection its settings only when the configuration next changes.
         nudge = [["set", "Open_vSwitch", ".", f"external_ids:connected={time.monotonic_ns()}"]]
         change_all(dict.fromkeys(self.switches.values(), nudge))

@@ -19,12 +19,20 @@ def open_packet_socket(
     """Every frame on an interface of this thread's namespace. The buffer is filled on demand."""
     # Protocol 0 receives nothing until bind has narrowed the socket to one interface.
     handle = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-    handle.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_bytes)
-    handle.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, buffer_bytes)
+    for forced, limited in (_SO_RCVBUFFORCE, socket.SO_RCVBUF), (_SO_SNDBUFFORCE, socket.SO_SNDBUF):
+        try:
+            handle.setsockopt(socket.SOL_SOCKET, forced, buffer_bytes)
+        except PermissionError:  # A rootless lab gets no more than net.core.rmem_max.
+            handle.setsockopt(socket.SOL_SOCKET, limited, buffer_bytes)
     handle.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
     handle.bind((interface, protocol))
     handle.setblocking(False)
     return handle
+
+
+def has_room(handle: socket.socket, buffer_bytes: int) -> bool:
+    """Whether it got the buffer that was asked for."""
+    return handle.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >= buffer_bytes
 
 
 def nanoseconds(timespec: bytes) -> int:

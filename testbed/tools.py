@@ -42,6 +42,7 @@ class Tool:
         return None
 
 
+TUN = Path("/dev/net/tun")
 TSHARK = Tool("tshark", "tshark", minimum=(3, 6))
 OPEN_VSWITCH = Tool("ovs-vswitchd", "openvswitch-switch", minimum=(2, 13))
 LAB_TOOLS = (
@@ -67,24 +68,25 @@ def search_path() -> str:
 def find(name: str) -> str:
     if path := shutil.which(name, path=search_path()):
         return path
-    raise InputError(f"{name} is not installed. Run `make setup`.")
+    raise InputError(f"{name} is not installed. Run `quorumlab setup`.")
 
 
 def require(needed: Iterable[Tool]) -> None:
     """Raise one error that lists every tool that is missing or too old."""
     if problems := [problem for tool in needed if (problem := tool.problem())]:
-        raise InputError(f"{'; '.join(problems)}. Run `make setup`.")
+        raise InputError(f"{'; '.join(problems)}. Run `quorumlab setup`.")
 
 
 def require_linux() -> None:
     if sys.platform != "linux":
         raise InputError(
-            "A lab needs Linux: use a virtual machine. `run --dry-run` and `report` work here."
+            "A lab needs Linux: use a virtual machine, such as the Vagrantfile's. "
+            "`place`, `run --dry-run` and `report` work here."
         )
 
 
 def require_tun() -> None:
-    if not Path("/dev/net/tun").is_char_device():
+    if not TUN.is_char_device():
         raise InputError(
             "/dev/net/tun is missing, and the switches need it. "
             "Run `sudo modprobe tun`; in a container, add --privileged."

@@ -1,7 +1,9 @@
-"""Waits that end."""
+"""Waits that end, and work that goes on meanwhile."""
 
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from topologies.errors import LabError
@@ -28,3 +30,21 @@ def wait_for(
             raise LabError(f"Waited {deadline_s:g} s for {what}. {explain()}".strip())
         time.sleep(interval_s)
     return result
+
+
+@contextmanager
+def repeating(job: Callable[[], object], interval_s: float) -> Iterator[None]:
+    """Do the job again and again, in a thread, until the block ends."""
+    done = threading.Event()
+
+    def repeat() -> None:
+        while not done.wait(interval_s):
+            job()
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

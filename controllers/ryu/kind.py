@@ -24,9 +24,10 @@ class RyuKind:
 
     def behaviour(self, options: Mapping[str, str]) -> Behaviour:
         settings = _read_options(options)
+        any_app = Behaviour(survives_faults=True, needs_root=False)
         if "app" in settings:
-            return Behaviour(is_loop_free=False, installs_whole_paths=False, survives_faults=True)
-        reference = Behaviour(survives_faults=True, lists_updates=True, reroutes=True)
+            return replace(any_app, is_loop_free=False, installs_whole_paths=False)
+        reference = replace(any_app, lists_updates=True, reroutes=True)
         if "ownership" in settings:
             return replace(reference, round_trips=(1, 0, 0), replication_port=REPLICATION_PORT)
         return reference

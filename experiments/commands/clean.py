@@ -24,9 +24,9 @@ def _end_lab(directory: RunDirectory) -> int | None:
 
     process_id = locks.lab_process(directory)
     if process_id is not None:
-        if os.geteuid() == 0:
+        try:
             os.kill(process_id, signal.SIGKILL)
-        else:
+        except PermissionError:
             isolation.require_root()
             processes.run(["sudo", "sh", "-c", 'kill -KILL "$0"', str(process_id)])
         wait_for("the lab to end", lambda: locks.lab_process(directory) is None, deadline_s=30)

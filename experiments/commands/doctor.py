@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from analysis.run_directory import RunDirectory
+from controllers.capabilities import behaviour_of
 from controllers.registry import find_kind
 from experiments import measuring, planning, terminal
 from experiments.line_run import LineRun
@@ -41,19 +42,31 @@ def _tool(tool: tools.Tool) -> str:
     return tool.version()
 
 
-def _root() -> str:
+def _rootless() -> Finding:
+    """Never a failure: sudo may make up for it."""
+    from testbed import rootless  # Needs Linux.
+
+    obstacle = rootless.obstacle()
+    detail = f"not possible: {obstacle}" if obstacle else "possible: ryu labs need no sudo"
+    return Finding("rootless", True, detail)
+
+
+def _root(needs_root: bool) -> str:
     from testbed import isolation  # Needs Linux.
 
-    isolation.require_root()
-    return "may create namespaces"
+    isolation.require_root(needs_root)
+    return "not needed" if isolation.is_rootless(needs_root) else "may create namespaces"
 
 
 def _requirements(controller: str) -> Iterator[Finding]:
-    needed = [*tools.LAB_TOOLS, *find_kind(controller).tools]
+    kind = find_kind(controller)
     yield (kernel := _examine("kernel", _linux))
     if kernel.ok:
-        yield from (_examine(tool.name, partial(_tool, tool)) for tool in needed)
-        yield _examine("root", _root)
+        needed = [*tools.LAB_TOOLS, *kind.tools]
+        yield from (found := [_examine(tool.name, partial(_tool, tool)) for tool in needed])
+        if all(finding.ok for finding in found):
+            yield _rootless()
+            yield _examine("root", partial(_root, behaviour_of(kind, {}).needs_root))
 
 
 def _tiny_lab(controller: str) -> str:

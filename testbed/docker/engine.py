@@ -46,7 +46,7 @@ def require(path: str) -> None:
     if not is_listening(path) and not shutil.which("dockerd", path=tools.search_path()):
         raise InputError(
             f"No Docker engine answers at {path}, and dockerd is not installed. "
-            "Start your engine, or run `make setup CONTROLLER=odl` (or onos) to install "
+            "Start your engine, or run `quorumlab setup --controller odl` (or onos) to install "
             "Debian's docker.io."
         )
 

@@ -65,7 +65,7 @@ def obtain(source: str, socket: str, progress: Progress) -> str:
         if not (skopeo := shutil.which("skopeo", path=tools.search_path())):
             raise InputError(
                 f"No Docker engine answers at {socket}, and skopeo is not installed to download "
-                f"{source}. Start your engine, or run `make setup CONTROLLER=onos`."
+                f"{source}. Start your engine, or run `quorumlab setup --controller onos`."
             )
         progress(f"Downloading {source}")
         _download(skopeo, source, entry)

@@ -105,7 +105,7 @@ class TestRequirements:
             assert done.exit_code == 2
             assert "etcd is not installed (Debian package etcd-server)" in done.output
             assert "tshark is not installed" in done.output
-            assert "make setup" in done.output
+            assert "quorumlab setup" in done.output
         assert list(tmp_path.iterdir()) == []
 
     @pytest.mark.parametrize(
