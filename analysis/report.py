@@ -8,6 +8,7 @@ from pathlib import Path
 import jinja2
 
 from analysis import drawing, figures, paper, sequence, wording
+from analysis.arrows import find_arrows, find_fwd_arrows
 from analysis.decoding import read_capture
 from analysis.measurements import TimedTrial
 from analysis.prediction import update_delays
@@ -79,7 +80,7 @@ def _section(run: RunResult, index: int, directory: RunDirectory, warnings: list
         trace = directory.path / str(traced.record.trace)
         packets = list(read_capture(trace, warnings.append, segments=True))
         is_fwd = result.scenario.application == "fwd"
-        find = sequence.find_fwd_arrows if is_fwd else sequence.find_arrows
+        find = find_fwd_arrows if is_fwd else find_arrows
         if arrows := find(packets, traced):
             drawn = sequence.sequence_figure(arrows, result.scenario, traced.block.switches)
             diagram = drawing.save(drawn, f"{name}-sequence", directory)

@@ -76,11 +76,15 @@ class Bench:
 
     def move_masters(self, masters: Mapping[int, str]) -> None:
         if masters != self._masters:
-            self._masters = masters
-            if isinstance(self._lab.cluster, MovesMasters):
-                self._lab.cluster.move_masters(masters)
-            else:
-                self.connect()
+            self.assign(masters)
+
+    def assign(self, masters: Mapping[int, str]) -> None:
+        """The same, even where these were the last masters given: a fault may have moved them."""
+        self._masters = masters
+        if isinstance(self._lab.cluster, MovesMasters):
+            self._lab.cluster.move_masters(masters)
+        else:
+            self.connect()
 
     def restart_cluster(self) -> None:
         self.network.disconnect()

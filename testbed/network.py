@@ -121,7 +121,12 @@ class Network:
         Open vSwitch may leave a new connection's first request unread until something else
         wakes it, and these switches have no timers to speak of.
         """
-        with repeating(lambda: [switch.wake() for switch in self.switches.values()], 0.05):
+
+        def wake() -> None:
+            for switch in self.switches.values():
+                switch.wake()
+
+        with repeating(wake, 0.05):
             yield
         # Open vSwitch 3.1 gives a connection its settings only when the configuration next changes.
         nudge = [["set", "Open_vSwitch", ".", f"external_ids:connected={time.monotonic_ns()}"]]
@@ -145,6 +150,12 @@ class Network:
             "ip", [f"link set {name} address {mac}", f"neigh flush dev {name}"]
         )
         self._hosts[switch].defaultIntf().mac = mac
+
+    def repeat_arp_after(self, wait_s: float | None) -> None:
+        """With None, as at first, hosts never repeat a request: a slow setup would flood again."""
+        for number, host in self._hosts.items():
+            setting = f"ipv4/neigh/{host_interface(number)}/retrans_time_ms"
+            host.namespace.configure({setting: round(1000 * (wait_s or _PATIENT_ARP_S))})
 
     def ping(self, source: int, target: int, deadline_s: int) -> bool:
         """Send one real ping between the hosts on two switches; say whether it was answered."""
@@ -192,18 +203,13 @@ class Network:
             switch.namespace.batch("ip", (f"link set {name} up" for name in switch.intfNames()))
         for number, host in self._hosts.items():
             self._configure_host(number, host)
+        self.repeat_arp_after(None)
 
     @staticmethod
     def _configure_host(number: int, host: _Host) -> None:
         name, interface = host_interface(number), host.defaultIntf()
         interface.ip, interface.prefixLen = host_address(number), 16
-        # Linux repeats an ARP request after a second, and a slow flow setup would flood again.
-        host.namespace.configure(
-            {
-                f"ipv4/neigh/{name}/retrans_time_ms": _PATIENT_ARP_S * 1000,
-                f"ipv4/neigh/{name}/delay_first_probe_time": _PATIENT_ARP_S,
-            }
-        )
+        host.namespace.configure({f"ipv4/neigh/{name}/delay_first_probe_time": _PATIENT_ARP_S})
         host.namespace.disable_offload(name)
         host.namespace.batch(
             "ip",

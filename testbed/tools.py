@@ -65,10 +65,10 @@ def search_path() -> str:
     return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
 
 
-def find(name: str) -> str:
+def find(name: str, remedy: str = "Run `quorumlab setup`.") -> str:
     if path := shutil.which(name, path=search_path()):
         return path
-    raise InputError(f"{name} is not installed. Run `quorumlab setup`.")
+    raise InputError(f"{name} is not installed. {remedy}")
 
 
 def require(needed: Iterable[Tool]) -> None:

@@ -143,6 +143,17 @@ class BlockTimer:
             fwd_ms=_since_ms(first.get((ping.source, PACKET_IN)), end_ns),
         )
 
+    def reaction_ms(
+        self, ping: Ping, setting: Setting, switch: int, arp: str | None
+    ) -> float | None:
+        """From the switch's first PACKET_IN for one of a ping's frames to its PACKET_OUT."""
+        first = {
+            sent.message.kind: sent.time_ns
+            for sent in reversed(self._of_masters(ping.source_mac, setting))
+            if (sent.switch, sent.message.arp) == (switch, arp)
+        }
+        return _since_ms(first.get(PACKET_IN), first.get(PACKET_OUT))
+
     def _of_masters(self, mac: str, setting: Setting) -> list[_Sent]:
         """Some controllers' standbys get every packet-in too."""
         return [sent for sent in self._sent[mac] if sent.member == setting.masters[sent.switch]]

@@ -26,6 +26,7 @@ class Roles(OSKenApp):  # type: ignore[misc]
         # Switches refuse a role request of an earlier generation than the last one's.
         self.generation = 0
         self.datapaths: dict[int, Any] = {}
+        self._preferences: dict[int, list[str]] = {}
         self._role_replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def expect_new_network(self) -> None:
@@ -43,7 +44,11 @@ class Roles(OSKenApp):  # type: ignore[misc]
         """From now on, each switch's master is the first of its preferences that has a lease.
 
         Nothing changes until `everyone` members have one, or the first would take every switch.
+        A later call only replaces the preferences.
         """
+        is_following, self._preferences = bool(self._preferences), preferences
+        if is_following:
+            return
         has_begun = threading.Event()
 
         def on_change(alive: set[str], revision: int) -> None:
@@ -52,7 +57,7 @@ class Roles(OSKenApp):  # type: ignore[misc]
             if has_begun.is_set():
                 first = {
                     s: next(filter(alive.__contains__, order), None)
-                    for s, order in preferences.items()
+                    for s, order in self._preferences.items()
                 }
                 self.mine, self.generation = {s for s in first if first[s] == name}, revision
                 self.logger.info(

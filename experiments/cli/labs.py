@@ -5,9 +5,12 @@ from typing import Annotated
 
 import typer
 
+from experiments.cli import completion
 from experiments.cli.common import AsJson, app, option, reporting_errors
 
-Controller = Annotated[str | None, option("KIND", "The controller; ryu by default.")]
+Controller = Annotated[
+    str | None, option("KIND", "The controller; ryu by default.", completion.controllers)
+]
 App = Annotated[
     str | None,
     typer.Option("--app", metavar="NAME", help="reference, l2switch, or your own .py or .jar."),
@@ -34,6 +37,7 @@ def run(
             metavar="SCENARIO...",
             help="One that `quorumlab scenario` lists, all (the paper's five), or a YAML file.",
             show_default=False,
+            autocompletion=completion.scenarios,
         ),
     ] = None,
     controller: Controller = None,
@@ -97,7 +101,10 @@ def report(
 
 @app.command()
 def scenario(
-    name: Annotated[str | None, typer.Argument(help="Print this scenario's file.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Argument(help="Print this scenario's file.", autocompletion=completion.scenarios),
+    ] = None,
     schema: Annotated[bool, typer.Option("--schema", help="Print the JSON Schema.")] = False,
 ) -> None:
     """List the built-in scenarios, or print one to start your own from."""
@@ -108,15 +115,21 @@ def scenario(
 
 
 @app.command()
-def doctor(
-    controller: Annotated[str, option("KIND", "The controller; ryu by default.")] = "ryu",
-    as_json: AsJson = False,
-) -> None:
+def setup(controller: Controller = None) -> None:
+    """Install the system packages that labs need, if they are missing. It may ask for sudo."""
+    with reporting_errors():
+        from experiments.commands import setup as command
+
+        raise typer.Exit(command.setup(controller or "ryu"))
+
+
+@app.command()
+def doctor(controller: Controller = None, as_json: AsJson = False) -> None:
     """Check the tools and the kernel, then build a tiny real lab."""
     with reporting_errors(as_json):
         from experiments.commands import doctor as command
 
-        raise typer.Exit(command.doctor(controller, as_json))
+        raise typer.Exit(command.doctor(controller or "ryu", as_json))
 
 
 @app.command()

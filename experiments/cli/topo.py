@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from experiments.cli import completion
 from experiments.cli.common import AsJson, app, reporting_errors
 from topologies.delays import parse_delay_ms, split_quantity
 from topologies.errors import InputError
@@ -40,6 +41,7 @@ class TopologySource:
             metavar="TOPOLOGY",
             help="A built-in name (highwinds, linear:12), or a GML, GraphML, JSON or CSV file.",
             show_default=False,
+            autocompletion=completion.topologies,
         ),
     ]
     unlocated: Annotated[
@@ -98,13 +100,13 @@ class TopologySource:
 
 
 def takes_topology(command: Callable[..., None]) -> Callable[..., None]:
-    """Declare the fields of `TopologySource` in place of a command's first parameter."""
-    shared = inspect.signature(TopologySource).parameters
-    own = list(inspect.signature(command).parameters.values())[1:]
+    """Declare the fields of a command's first parameter, a `TopologySource`, in its place."""
+    first, *own = inspect.signature(command).parameters.values()
+    shared = inspect.signature(first.annotation).parameters
 
     @functools.wraps(command)
     def gathered(**given: Any) -> None:
-        command(TopologySource(**{name: given.pop(name) for name in shared}), **given)
+        command(first.annotation(**{name: given.pop(name) for name in shared}), **given)
 
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
     gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field
-from typing import Literal
+from typing import Literal, Protocol
 
 import placement
 from analysis.survey.records import Network, Setting, Survey
 from controllers.capabilities import Behaviour, behaviour_of
 from controllers.registry import find_kind
 from experiments.planning import check_delay_choice, now
+from experiments.run_kinds import Plan
 from experiments.scenario_format import LONGEST_DELAY_MS, MOST_MEMBERS
 from experiments.survey.choosing import Choice, Chooser, default_pairs
 from placement.model import RoundTrips, UpdateDelays
@@ -81,13 +82,18 @@ class ValidationRequest:
     round_trips: RoundTrips | None = None
 
 
-def memory_mb(survey: Survey) -> int:
+class _Sized(Plan, Protocol):
+    @property
+    def network(self) -> Network: ...
+
+
+def memory_mb(survey: _Sized) -> int:
     behaviour = behaviour_of(find_kind(survey.controller), survey.controller_options)
     switches_mb = _SWITCH_MB * len(survey.network.nodes)
     return _HARNESS_MB + switches_mb + behaviour.member_mb * len(survey.members)
 
 
-def require_memory(survey: Survey) -> None:
+def require_memory(survey: _Sized) -> None:
     switches, members = len(survey.network.nodes), len(survey.members)
     memory.require(
         memory_mb(survey),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from analysis import sequence
+from analysis.arrows import find_arrows
 from analysis.decoding import read_capture
 from analysis.measurements import MeasurementReader
 from analysis.run_directory import RunDirectory
@@ -54,7 +54,7 @@ def test_format_1_is_analysed_again_from_its_captures(run, quorumlab):
 def test_the_sequence_diagram_shows_raft_crossing_to_the_leader(run):
     trial = MeasurementReader(RunDirectory(run)).read().of(0)[0]
     packets = list(read_capture(run / trial.record.trace, pytest.fail, segments=True))
-    arrows = sequence.find_arrows(packets, trial)
+    arrows = find_arrows(packets, trial)
     master, leader = 4, 5
     assert [a.source for a in arrows if a.label == "PACKET_IN"][:4] == [1, 2, 3, 3]
     proposals = [a for a in arrows if a.carries_update and (a.source, a.target) == (master, leader)]
