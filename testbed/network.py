@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import tempfile
-import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -19,6 +18,7 @@ from testbed.control_network import OPENFLOW_PORT, ControlNetwork
 from testbed.data_links import DataLinks
 from testbed.namespaces import Namespace
 from testbed.switch import PrivateSwitch, change_all, create_database
+from testbed.waiting import repeating
 from topologies.errors import LabError
 from topologies.wiring import HOST_PORT, Wiring
 
@@ -121,20 +121,13 @@ class Network:
         Open vSwitch may leave a new connection's first request unread until something else
         wakes it, and these switches have no timers to speak of.
         """
-        done = threading.Event()
 
-        def keep_waking() -> None:
-            while not done.wait(0.05):
-                for switch in self.switches.values():
-                    switch.wake()
+        def wake() -> None:
+            for switch in self.switches.values():
+                switch.wake()
 
-        waker = threading.Thread(target=keep_waking)
-        waker.start()
-        try:
+        with repeating(wake, 0.05):
             yield
-        finally:
-            done.set()
-            waker.join()
         # Open vSwitch 3.1 gives a connection its settings only when the configuration next changes.
         nudge = [["set", "Open_vSwitch", ".", f"external_ids:connected={time.monotonic_ns()}"]]
         change_all(dict.fromkeys(self.switches.values(), nudge))
@@ -157,6 +150,12 @@ class Network:
             "ip", [f"link set {name} address {mac}", f"neigh flush dev {name}"]
         )
         self._hosts[switch].defaultIntf().mac = mac
+
+    def repeat_arp_after(self, wait_s: float | None) -> None:
+        """With None, as at first, hosts never repeat a request: a slow setup would flood again."""
+        for number, host in self._hosts.items():
+            setting = f"ipv4/neigh/{host_interface(number)}/retrans_time_ms"
+            host.namespace.configure({setting: round(1000 * (wait_s or _PATIENT_ARP_S))})
 
     def ping(self, source: int, target: int, deadline_s: int) -> bool:
         """Send one real ping between the hosts on two switches; say whether it was answered."""
@@ -204,18 +203,13 @@ class Network:
             switch.namespace.batch("ip", (f"link set {name} up" for name in switch.intfNames()))
         for number, host in self._hosts.items():
             self._configure_host(number, host)
+        self.repeat_arp_after(None)
 
     @staticmethod
     def _configure_host(number: int, host: _Host) -> None:
         name, interface = host_interface(number), host.defaultIntf()
         interface.ip, interface.prefixLen = host_address(number), 16
-        # Linux repeats an ARP request after a second, and a slow flow setup would flood again.
-        host.namespace.configure(
-            {
-                f"ipv4/neigh/{name}/retrans_time_ms": _PATIENT_ARP_S * 1000,
-                f"ipv4/neigh/{name}/delay_first_probe_time": _PATIENT_ARP_S,
-            }
-        )
+        host.namespace.configure({f"ipv4/neigh/{name}/delay_first_probe_time": _PATIENT_ARP_S})
         host.namespace.disable_offload(name)
         host.namespace.batch(
             "ip",

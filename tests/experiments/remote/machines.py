@@ -13,8 +13,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+from docker import DockerClient
+
 from testbed import processes, tools
 from testbed.control_network import ControlNetwork
+from testbed.docker import leftovers, private_engine
 from testbed.processes import Daemon
 from testbed.waiting import wait_for
 
@@ -136,6 +139,14 @@ class Machines:
                 text=True,
             )
 
+    @staticmethod
+    def wait_for_log(command, log, text=""):
+        def is_there():
+            assert command.poll() is None, command.communicate()
+            return log.exists() and log.stat().st_size and text in log.read_text(errors="replace")
+
+        wait_for(log.name, is_there, deadline_s=900, interval_s=0.05)
+
     def run(self, *arguments):
         command = self.start(*arguments)
         output = command.communicate(timeout=1200)
@@ -178,6 +189,24 @@ class Machines:
             daemon = Daemon(name, arguments, self.folder / f"{name}.log", self.environment)
         self._stack.callback(daemon.stop)
         return daemon
+
+    @contextlib.contextmanager
+    def docker(self, host):
+        """An engine of the host's own, which its account may use."""
+        path = self.folder / host / "docker.sock"
+        engine = [sys.executable, "-m", private_engine.__name__, leftovers.lab_name()]
+        daemon = self.daemon(
+            host, f"dockerd-{host}", ["unshare", "--mount", *engine, f"--host=unix://{path}"]
+        )
+        try:
+            wait_for("dockerd", lambda: daemon.check() or path.exists(), deadline_s=120)
+            with contextlib.closing(DockerClient(f"unix://{path}", timeout=120)) as client:
+                os.chown(path, ACCOUNT_ID, -1)
+                yield client
+        finally:
+            daemon.process.terminate()
+            daemon.process.wait(60)
+            leftovers.remove_cgroups(also=leftovers.lab_name())
 
     def _start_agent(self):
         socket, key = Path(self.environment["SSH_AUTH_SOCK"]), self.folder / "agent-key"

@@ -6,7 +6,6 @@ import socket
 import pytest
 
 from analysis.run_directory import RunDirectory
-from testbed.waiting import wait_for
 from tests.experiments.remote.machines import FIRST_PORT, HOSTS, USER
 
 pytestmark = pytest.mark.lab
@@ -19,28 +18,20 @@ added_delays:
 """
 
 
-def wait_for_log(command, log):
-    def is_there():
-        assert command.poll() is None, command.communicate()
-        return log.exists() and log.stat().st_size
-
-    wait_for(log.name, is_there, deadline_s=300, interval_s=0.05)
-
-
 def test_a_run_survives_a_kill_and_a_dead_link_and_follows_the_real_delays(machines, tmp_path):
     machines.set_distance(REAL_MS)
     out, inventory = tmp_path / "run", machines.inventory(tmp_path / "machines.yaml", ADDED)
     options = ["--switches", 3, "--repeats", 3, "--out", out]
 
     command = machines.start("run", "TPC", "--inventory", inventory, *options)
-    wait_for_log(command, out / "logs/baseline-member-3-ryu.log")
+    machines.wait_for_log(command, out / "logs/baseline-member-3-ryu.log")
     assert sum("etcd" in line for line in machines.processes("turin")) == 3
     command.kill()
     command.communicate()
     machines.wait_until_clean()
 
     command = machines.start("run", "--resume", out)
-    wait_for_log(command, out / "logs/member-3-ryu.log")
+    machines.wait_for_log(command, out / "logs/member-3-ryu.log")
     for position, host in enumerate(HOSTS):
         check_listeners(machines, host, position)
     assert machines.listeners(USER) == set()
