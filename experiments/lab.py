@@ -178,7 +178,8 @@ def open_lab(
 ) -> Iterator[Lab]:
     """Start a cluster with no delays between its members. It needs `testbed.isolation`."""
     with ExitStack() as stack:
-        progress("Building the control network")
+        if not remote:
+            progress("Building the control network")
         control = remote or stack.enter_context(ControlNetwork(members, delays, longest_delay_ms))
         scratch = Path(tempfile.mkdtemp(dir=isolation.SCRATCH))
         context = ClusterContext(

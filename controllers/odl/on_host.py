@@ -10,8 +10,9 @@ from controllers.odl import rest
 from controllers.odl.templates import render
 from topologies.errors import LabError
 
-OPENFLOW, OLD_OPENFLOW, PEERS, RMI_REGISTRY, RMI_SERVER, SHELL = 6653, 6633, 2550, 1099, 44444, 8101
-OWN_PORTS = (rest.PORT, OLD_OPENFLOW, RMI_REGISTRY, RMI_SERVER, SHELL)
+OPENFLOW, OLD_OPENFLOW, PEERS, NETTY_REST = 6653, 6633, 2550, 8182
+RMI_REGISTRY, RMI_SERVER, SHELL = 1099, 44444, 8101
+OWN_PORTS = (rest.PORT, NETTY_REST, OLD_OPENFLOW, RMI_REGISTRY, RMI_SERVER, SHELL)
 
 _LOOPBACK = "127.0.0.1"
 _INITIAL = "etc/opendaylight/datastore/initial/config"
@@ -38,6 +39,9 @@ class OnHost:
         }
         texts[f"{_INITIAL}/aaa-app-config.xml"] = render(
             "aaa-app-config.xml", password=self.password
+        )
+        texts["etc/org.opendaylight.restconf.nb.rfc8040.cfg"] = (
+            f"bind-address={_LOOPBACK}\nbind-port={ports[NETTY_REST]}\n"
         )
         return {name: text.encode() for name, text in texts.items()}
 

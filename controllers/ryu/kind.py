@@ -4,6 +4,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from controllers.capabilities import Behaviour
@@ -44,16 +45,11 @@ class RyuKind:
 
     def remote_needs(self, options: Mapping[str, str]) -> Needs:
         app = self.prepare(0, options, lambda _: None).get("app")
-        command = [sys.executable, "-B", "-P", "-m", packing.__name__, *filter(None, [app])]
-        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
-        if done.returncode:
-            cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            raise InputError(f"os-ken cannot be packed for the hosts ({cause}). Reinstall it.")
         return Needs(
             ETCD_PEER_PORT,
             (ETCD_PORT, ADMIN_PORT),
             self.tools,
-            code=done.stdout,
+            pack_code=partial(packing.pack, app),
             modules=packing.MODULES,
         )
 

@@ -5,17 +5,30 @@ if there is one, is the user's own application.
 """
 
 import importlib
+import subprocess
 import sys
 import tarfile
 from collections.abc import Iterator
 from importlib.metadata import files
 from pathlib import Path
 
+from topologies.errors import InputError
+
 # What the user's application is called on a host.
 APPLICATION = "own_application.py"
 MODULES = ("controllers.ryu.member", "controllers.ryu.application")
 
 _OURS = ("controllers", "topologies")
+
+
+def pack(app: str | None) -> bytes:
+    """In a process of its own, which has imported nothing else."""
+    command = [sys.executable, "-B", "-P", "-m", __name__, *([app] if app else [])]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    if done.returncode:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise InputError(f"os-ken cannot be packed for the hosts ({cause}). Reinstall quorumlab.")
+    return done.stdout
 
 
 def _imported(app: str | None) -> Iterator[tuple[str, Path]]:

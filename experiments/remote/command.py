@@ -65,7 +65,7 @@ def _made_ready(
 
         def equip(name: str) -> Mapping[str, object]:
             with checks.naming(name):
-                return {**hosts[name].about["facts"], **checks.equip(hosts[name], needs)}
+                return {**hosts[name].about["facts"], **checks.equip(hosts[name], needs, code)}
 
         names = list(inventory.hosts)
         hosts = dict(zip(names, checks.side_by_side(connect, names), strict=True))
@@ -75,6 +75,7 @@ def _made_ready(
         ways += checks.find_ways(hosts, baseline := layout_of(inventory, baseline_host))
         for layout in (judged, baseline):
             checks.require_memory(hosts, layout, member_mb)
+        code = needs.pack_code()
         facts = dict(zip(names, checks.side_by_side(equip, names), strict=True))
         yield _Ready(hosts, facts, needs, ways, baseline_host)
 

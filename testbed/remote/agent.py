@@ -127,10 +127,14 @@ class _Jobs:
             while True:
                 send(stream, round_trips_ms(connection, receive(stream)))
 
-    def connect(self, stream: socket.socket, port: int) -> None:
-        connection = dial(LOOPBACK, port)
+    def knock(self, stream: socket.socket, port: int) -> None:
+        dial(LOOPBACK, port).close()
         send(stream, {})
-        join(stream, connection)
+
+    def connect(self, stream: socket.socket, port: int) -> None:
+        """The one job without an answer, which would cost every call a round trip."""
+        with contextlib.suppress(OSError):
+            join(stream, dial(LOOPBACK, port))
 
     def docker(self, stream: socket.socket, label: str) -> None:
         """Containers that have this label, with the folder's name as its value, are the run's."""

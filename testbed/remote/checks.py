@@ -42,14 +42,14 @@ def naming(host: str) -> Iterator[None]:
         ) from None
 
 
-def equip(host: Host, needs: Needs) -> dict[str, str]:
+def equip(host: Host, needs: Needs, code: bytes) -> dict[str, str]:
     """Check the software that the members need, send them their code, and return the versions."""
     versions = {tool.name: _tool_version(host, tool) for tool in needs.tools}
     if needs.docker:
         versions["docker"] = _docker_version(host)
-    if needs.code:
-        with closing(host.agent.open("unpack", size=len(needs.code))) as stream:
-            stream.sendall(needs.code)
+    if code:
+        with closing(host.agent.open("unpack", size=len(code))) as stream:
+            stream.sendall(code)
             answer_on(stream)
         python, environment = python_call(host.about)
         trial = f"import {', '.join(needs.modules)}"

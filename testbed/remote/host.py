@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import queue
 import secrets
 import shlex
 import threading
@@ -18,6 +19,7 @@ _HEARTBEAT_S = 1
 _START_DEADLINE_S = 60
 _END_DEADLINE_S = 60
 _JOB_DEADLINE_S = 300
+_SPARE_CHANNELS = 3
 _OLDEST_PYTHON = (3, 8)
 
 _LOADER = """\
@@ -39,6 +41,7 @@ class Host:
         self.is_lost = False
         self._secret = secrets.token_hex(16)
         self._ending = threading.Event()
+        self._spares: queue.SimpleQueue[paramiko.Channel] = queue.SimpleQueue()
         with ExitStack() as stack:
             self._transport = ssh.connect(target, stack)
             try:
@@ -53,7 +56,8 @@ class Host:
             self._listening = streams.in_background(self._listen)
             stack.callback(self._end_agent)
             try:
-                self.agent.ask("try_ports", ports=[])
+                for _ in range(_SPARE_CHANNELS):
+                    self._add_spare()
             except OSError as error:
                 raise InputError(
                     f"Its sshd forwards no connections to its own loopback ({error}). Set "
@@ -69,6 +73,19 @@ class Host:
         self._undo.close()
 
     def reach_agent(self, deadline_s: float | None = _JOB_DEADLINE_S) -> paramiko.Channel:
+        """Opening a channel takes a round trip, so a few are kept open beforehand."""
+        try:
+            channel = self._spares.get_nowait()
+            streams.in_background(self._add_spare)
+        except queue.Empty:
+            channel = self._open_channel()
+        channel.settimeout(deadline_s)
+        return channel
+
+    def _add_spare(self) -> None:
+        self._spares.put(self._open_channel())
+
+    def _open_channel(self) -> paramiko.Channel:
         try:
             channel = self._transport.open_channel(
                 "direct-tcpip",
@@ -76,7 +93,6 @@ class Host:
                 (streams.LOOPBACK, 0),
                 timeout=_START_DEADLINE_S,
             )
-            channel.settimeout(deadline_s)
             channel.sendall(self._secret.encode())
         except ssh.Failures as error:
             raise ConnectionError(str(error) or "the connection has ended") from None

@@ -43,6 +43,12 @@ class Agent:
     def open(self, job: str, **details: object) -> Stream:
         return self._begin(job, details)[0]
 
+    def connect(self, port: int) -> Stream:
+        """To a port on the host's loopback. If nothing listens there, the stream just ends."""
+        stream = self._reach()
+        send(stream, {"job": "connect", "port": port})
+        return stream
+
     def ask(self, job: str, **details: object) -> Any:
         stream, answer = self._begin(job, details)
         stream.close()

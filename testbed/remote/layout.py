@@ -1,6 +1,6 @@
 """Which member is on which host, on which ports, and how far from whom."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -23,8 +23,8 @@ class Needs:
     own_ports: Sequence[int]
     tools: Sequence[Tool] = ()
     docker: bool = False
-    # A .tar.gz of Python code for the host's interpreter, and the modules that must import.
-    code: bytes = b""
+    # Gives a .tar.gz of Python code for the host's interpreter, in which `modules` must import.
+    pack_code: Callable[[], bytes] = bytes
     modules: Sequence[str] = ()
 
 

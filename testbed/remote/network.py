@@ -120,7 +120,7 @@ class RemoteNetwork(ControlNetwork):
             lead(self.address(member), port, outside)
         own_ports: Sequence[int] = self._briefing["own_ports"]
         for port in own_ports:
-            lead(LOOPBACK, port, partial(seat.agent.open, "connect", port=seat.port(port)))
+            lead(LOOPBACK, port, partial(seat.agent.connect, seat.port(port)))
 
     def _open_probe(self, source: int, target: int) -> Probe:
         far = self.seats[self.members[target - 1]]

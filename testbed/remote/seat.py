@@ -43,7 +43,7 @@ class RemoteSeat:
 
     def is_listening(self, port: int) -> bool:
         with self.explained("try a port"), suppress(Refused):
-            self.agent.ask("connect", port=self.port(port))
+            self.agent.ask("knock", port=self.port(port))
             return True
         return False
 

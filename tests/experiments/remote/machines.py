@@ -74,6 +74,7 @@ class Machines:
         stack.callback(shutil.rmtree, self.folder)
         self.folder.chmod(0o755)
         self._stack = stack
+        self._servers = {}
         self.network = stack.enter_context(ControlNetwork([USER, *HOSTS], longest_delay_ms=100))
         self.home = self.folder / "home"
         self.ssh = self.home / ".ssh"
@@ -116,6 +117,11 @@ class Machines:
             yield
         finally:
             self.network.impair(dict.fromkeys(pairs, (0, 0)))
+
+    def forbid_compiled_code(self, host):
+        """As hardened servers do in /dev/shm. To a member it is like another Python's ABI."""
+        there = ["nsenter", "--mount", f"--target={self._servers[host]}"]
+        processes.run([*there, "mount", "-o", "remount,bind,noexec", "/dev/shm"])
 
     def inventory(self, path, more="", **changes):
         """`changes` are keys for pisa-2."""
@@ -160,11 +166,11 @@ class Machines:
 
     def processes(self, host):
         """Command lines, but for sshd's own: it outlasts a connection that has fallen silent."""
-        namespace, found = os.readlink(self.network.namespace(host).path), []
+        namespace, found = Path(self.network.namespace(host).path).readlink(), []
         for process in Path("/proc").glob("[0-9]*"):
             with contextlib.suppress(OSError):
                 line = (process / "cmdline").read_text().replace("\0", " ")
-                if os.readlink(process / "ns/net") == namespace and not line.startswith("sshd"):
+                if (process / "ns/net").readlink() == namespace and not line.startswith("sshd"):
                     found.append(line)
         return [line for line in found if line and not line.startswith(("dockerd", "containerd "))]
 
@@ -232,6 +238,7 @@ class Machines:
         (folder / "sshd_config").write_text(_SSHD.format(address=address, folder=folder))
         script = ["sh", "-c", _MACHINE, "machine", str(folder), host, tools.find("sshd")]
         sshd = self.daemon(host, f"sshd-{host}", ["unshare", "--mount", "--uts", *script])
+        self._servers[host] = sshd.process.pid
         wait_for(
             "sshd", lambda: sshd.check() or (address, 22) in self.listeners(host), deadline_s=60
         )

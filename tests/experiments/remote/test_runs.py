@@ -42,6 +42,7 @@ def test_a_run_survives_a_kill_and_a_dead_link_and_follows_the_real_delays(machi
     assert "The connection to pisa-2 was lost" in complaint
     assert "etcd" in (out / "logs/member-3-etcd.log").read_text()
 
+    machines.forbid_compiled_code("turin")
     done = machines.run("run", "TPC", "--resume", "--inventory", inventory, *options, "--json")
     assert machines.leftovers() == []
     result = json.loads(done.stdout)
