@@ -143,8 +143,8 @@ class _Jobs:
         send(stream, {})
         join(stream, engine)
 
-    def docker_version(self, stream: socket.socket) -> None:
-        send(stream, {"version": _ask_docker("GET", "/version")["Version"]})
+    def describe_docker(self, stream: socket.socket) -> None:
+        send(stream, _ask_docker("GET", "/info"))
 
     def unpack(self, stream: socket.socket, size: int) -> None:
         send(stream, {})

@@ -84,7 +84,7 @@ def _docker_version(host: Host) -> str:
             "Use machines of one architecture, or --controller ryu."
         )
     try:
-        return str(host.agent.ask("docker_version")["version"])
+        engine = host.agent.ask("describe_docker")
     except Refused as error:
         remedy = (
             "Add your account there to the group docker."
@@ -92,6 +92,12 @@ def _docker_version(host: Host) -> str:
             else "Install and start it there (Debian package docker.io), or use --controller ryu."
         )
         raise InputError(f"Docker does not answer ({error.strerror}). {remedy}") from None
+    if any("rootless" in option for option in engine.get("SecurityOptions") or []):
+        raise InputError(
+            "Its Docker is rootless, so a container cannot share the host's loopback. "
+            "Use the system's engine, or --controller ryu."
+        )
+    return str(engine.get("ServerVersion", "unknown"))
 
 
 def require_memory(hosts: Mapping[str, Host], layout: Layout, member_mb: int) -> None:
