@@ -133,6 +133,8 @@ class Bench:
         # Both wait for the network, so they may as well wait together.
         with ThreadPoolExecutor(1) as background:
             probing = background.submit(probe)
+            if isinstance(control, RemoteNetwork):
+                probing.result()  # Its probes pass through the same programs as these calls.
             masters = cluster.masters()
             leadership = cluster.leadership()
         delays, link_delays = probing.result()

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from analysis.machines import MachinesManifest
 from analysis.prediction import predict
 from analysis.records import Manifest, Scenario, Trial
 from controllers.capabilities import behaviour_of
@@ -21,6 +22,7 @@ _PROCESSING_MS = 3
 _BETWEEN_TRIALS_S = 0.08
 _PER_SWITCH_S = 0.09
 _START_AND_REPORT_S = 5
+_ROUND_TRIPS_PER_REAL_CHECK = 7
 
 
 @dataclass(frozen=True)
@@ -122,10 +124,13 @@ def expected_trial_s(manifest: Manifest, step: Step, kind: ControllerKind) -> fl
     check_ms = (
         max(map(max, scenario.delays_ms)) + 2 * scenario.delays_ms[0][scenario.end(scenario.master)]
     )
+    if isinstance(manifest, MachinesManifest):
+        check_ms = 2 * _ROUND_TRIPS_PER_REAL_CHECK * max(map(max, scenario.delays_ms))
     return (setup_ms + 2 * check_ms) / 1000 + _BETWEEN_TRIALS_S + kind.boot_s * manifest.restart
 
 
 def expected_duration_s(manifest: Manifest, steps: Sequence[Step], kind: ControllerKind) -> float:
     trials_s = sum(expected_trial_s(manifest, step, kind) for step in steps)
     networks_s = _PER_SWITCH_S * sum({step.switches for step in steps})
-    return _START_AND_REPORT_S + kind.boot_s + networks_s + trials_s
+    clusters = len({s.scenario for s in steps}) if isinstance(manifest, MachinesManifest) else 1
+    return _START_AND_REPORT_S + clusters * (kind.boot_s + networks_s) + trials_s

@@ -22,6 +22,7 @@ from testbed.remote.streams import LOOPBACK, Stream, dial, join, receive, send
 from topologies.delays import is_steady
 
 _ECHO_PORT = 7
+_SHORT_MS = 2
 _PROBE_ROUNDS = (3, 8, 16)
 
 # Makes this many round trips, and returns their times.
@@ -74,8 +75,12 @@ class RemoteNetwork(ControlNetwork):
 
     def measure_delays(self) -> dict[Pair, float | None]:
         """Half the median round trip between every two ends; None if a probe did not return."""
+        # Short ones take turns: side by side, they would mostly measure each other.
+        short = [pair for pair, seen in self._seen_ms.items() if seen and min(seen) < _SHORT_MS]
         with ThreadPoolExecutor(len(self._probes)) as pool:
-            return dict(zip(self._probes, pool.map(self._measure, self._probes), strict=True))
+            long = {p: pool.submit(self._measure, p) for p in self._probes if p not in short}
+            found = {pair: self._measure(pair) for pair in short}
+        return {pair: long[pair].result() if pair in long else found[pair] for pair in self._probes}
 
     def _measure(self, pair: Pair) -> float | None:
         seen_ms, trips_ms = self._seen_ms[pair], []

@@ -65,7 +65,6 @@ def test_a_run_is_confined_to_its_addresses_and_its_password(machines, tmp_path)
         output, complaints = command.communicate(timeout=600)
         assert machines.leftovers() == []
         assert [engine.containers.list(all=True) for engine in engines.values()] == [[]] * 3
-    print(complaints, output)
     assert [complaints.count(f"image to {host}") for host in HOSTS] == [1, 1, 1]
     assert password != first_password
     saved = [output, complaints, *(f.read_text("latin-1") for f in out.rglob("*") if f.is_file())]
