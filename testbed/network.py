@@ -1,5 +1,6 @@
 """The data plane: a Mininet network of private switches, with one host on each."""
 
+import json
 import shutil
 import subprocess
 import tempfile
@@ -13,7 +14,7 @@ from mininet.link import Intf, Link
 from mininet.net import Mininet
 from mininet.node import Host
 
-from testbed import isolation
+from testbed import isolation, processes
 from testbed.control_network import OPENFLOW_PORT, ControlNetwork
 from testbed.data_links import DataLinks
 from testbed.namespaces import Namespace
@@ -34,10 +35,10 @@ def host_interface(switch: int) -> str:
     return f"h{switch}-eth0"
 
 
-def _kill(processes: Sequence[subprocess.Popen[bytes]]) -> None:
-    for process in processes:
+def _kill(running: Sequence[subprocess.Popen[bytes]]) -> None:
+    for process in running:
         process.kill()
-    for process in processes:
+    for process in running:
         process.wait()
 
 
@@ -143,13 +144,31 @@ class Network:
     def host_namespace(self, switch: int) -> Namespace:
         return self._hosts[switch].namespace
 
-    def renew_host(self, switch: int, mac: str) -> None:
-        """Make the host on a switch a stranger: a new MAC address and an empty ARP cache."""
+    def renew_host(self, switch: int, mac: str, cache: Mapping[str, str] | None = None) -> None:
+        """Give the host on a switch a new MAC address, and nothing but `cache` in its ARP cache."""
         name = host_interface(switch)
-        self.host_namespace(switch).batch(
-            "ip", [f"link set {name} address {mac}", f"neigh flush dev {name}"]
-        )
+        commands = [f"link set {name} address {mac}", f"neigh flush dev {name}"]
+        for address, known in (cache or {}).items():
+            commands.append(f"neigh replace {address} lladdr {known} dev {name} nud stale")
+        self.host_namespace(switch).batch("ip", commands)
         self._hosts[switch].defaultIntf().mac = mac
+
+    @contextmanager
+    def keeping_hosts(self) -> Iterator[None]:
+        """Afterwards, every host has the MAC address and the ARP cache that it has now."""
+        kept = {}
+        for number, host in self._hosts.items():
+            with host.namespace.entered():
+                [link] = json.loads(
+                    processes.run(["ip", "-json", "link", "show", host.intf().name])
+                )
+                known = json.loads(processes.run(["ip", "-json", "neigh", "show"]))
+            kept[number] = link["address"], {n["dst"]: n["lladdr"] for n in known if "lladdr" in n}
+        try:
+            yield
+        finally:
+            for number, (mac, cache) in kept.items():
+                self.renew_host(number, mac, cache)
 
     def repeat_arp_after(self, wait_s: float | None) -> None:
         """With None, as at first, hosts never repeat a request: a slow setup would flood again."""

@@ -236,7 +236,7 @@ class LiveLab:
 
     def _place(self, layout: Layout) -> None:
         setting = layout.setting(layout.masters).model_dump()
-        self._lab.call("place", setting, layout.links_ms, layout.slowest_flow_s)
+        self._lab.call("place", setting, layout.links_ms, layout.slowest_hop_s)
 
     def _situation(self, layout: Layout, roles: Roles) -> Situation:
         behaviour, place = self._behaviour, self.members.index

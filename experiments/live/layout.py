@@ -16,7 +16,6 @@ from topologies.errors import InputError, suggest
 
 _ALL_SWITCHES = "switches"
 _PATIENT_PROCESSING_MS = 50
-_LONGEST_PATH = 40
 
 
 @dataclass(frozen=True)
@@ -68,10 +67,9 @@ class Layout:
         return ends if self.sites else default_pairs(self.network.topology)[0]
 
     @property
-    def slowest_flow_s(self) -> float:
-        """Beyond what a flow setup can take, whatever the roles."""
-        hop_ms = 6 * self.longest_ms + 2 * max(self.links_ms) + _PATIENT_PROCESSING_MS
-        return (min(len(self.network.nodes), _LONGEST_PATH) + 1) * hop_ms / 1000
+    def slowest_hop_s(self) -> float:
+        """Beyond what a flood takes from one switch to the next, whatever the roles."""
+        return (6 * self.longest_ms + 2 * max(self.links_ms) + _PATIENT_PROCESSING_MS) / 1000
 
     def setting(self, masters: Sequence[int]) -> Setting:
         count = len(self.members)

@@ -52,7 +52,9 @@ def show_flow(flow: Flow) -> None:
         measured = f"{flow.measured_ms:.1f} ms measured"
     predicted = "no prediction"
     if flow.predicted_ms is not None:
-        predicted = f"{flow.predicted_ms:.1f} ms predicted"
+        processing_ms = sum(update.processing_ms for update in flow.updates)
+        terms = f"{flow.predicted_ms - processing_ms:.1f} ms of delays"
+        predicted = f"{flow.predicted_ms:.1f} ms predicted ({terms}, and t_c)"
     terminal.say(f"{flow.source} to {flow.target}: {measured}, {predicted}.", "bold")
     terminal.say(f"Capture: {flow.capture}")
 

@@ -17,11 +17,14 @@ from experiments.lab import measured_delays, open_lab
 from testbed.capture import Capture
 from testbed.control_network import switch_address
 from testbed.prompt import MininetPrompt
+from testbed.reaction_probe import ReactionProbe
 from testbed.waiting import repeating
 
 # Before each baseline flow, which should find the machine as idle as one that is typed does.
 _PAUSE_S = 0.05
 _SAVING_S = 0.5
+# Switches on a path.
+_LONGEST = 40
 
 
 def _own_mac(switch: int) -> str:
@@ -37,7 +40,7 @@ class Steering:
         self._prompt: MininetPrompt | None = None
         self._down: set[str] = set()
         self._has_failed = False
-        self._slowest_flow_s = 1.0
+        self._slowest_hop_s = 0.0
         self._timing = threading.Lock()
 
     def start(self, plan: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -98,14 +101,14 @@ class Steering:
         self._stack.callback(save)
         self._stack.enter_context(repeating(save, _SAVING_S))
 
-    def place(self, setting: Mapping[str, Any], links_ms: list[float], slowest_s: float) -> None:
+    def place(self, setting: Mapping[str, Any], links_ms: list[float], hop_s: float) -> None:
         network = self._bench.network
         assert network.links
         self._bench.place(Setting(**setting))
         network.links.set_delays(links_ms)
         self._lab.control.wait_until_settled()
-        self._slowest_flow_s = slowest_s
-        network.repeat_arp_after(max(1, slowest_s))
+        self._slowest_hop_s = hop_s
+        network.repeat_arp_after(self._slowest_flow_s)
 
     def roles(self) -> dict[str, object]:
         cluster, switches = self._lab.cluster, self._bench.network.switches
@@ -162,16 +165,19 @@ class Steering:
         taps = bench.taps({host_tap(source): source + 1})
         with (
             self._timing,
+            bench.network.keeping_hosts(),
+            ReactionProbe(bench.network, self._lab.control) as listener,
             Capture(capture, taps) as at_switches,
             Capture(trace, taps | bench.member_taps()) as everywhere,
         ):
             bench.network.repeat_arp_after(None)
             try:
                 ping = self._ping(source, target)
-                drops = at_switches.save() + everywhere.save()
             finally:
-                bench.network.repeat_arp_after(max(1, self._slowest_flow_s))
-                self._renew_hosts()
+                bench.network.repeat_arp_after(self._slowest_flow_s)
+            # The rest of the flood would leave the passing address in the hosts' ARP caches.
+            listener.wait_for_silence(ping.source_mac, self._slowest_hop_s, self._slowest_flow_s)
+            drops = at_switches.save() + everywhere.save()
         return {
             "ping": ping.model_dump(),
             "capture": str(capture),
@@ -193,12 +199,15 @@ class Steering:
         assert isinstance(self._lab.cluster, SurvivesFaults)
         return self._lab.cluster
 
+    @property
+    def _slowest_flow_s(self) -> float:
+        return max(1, self._slowest_hop_s * (min(len(self._bench.network.switches), _LONGEST) + 1))
+
     def _ping(self, source: int, target: int) -> Ping:
         deadline_s = math.ceil(2 * self._slowest_flow_s) + 3
         flow = self._bench.new_flow(source + 1, target + 1, deadline_s)
         return Ping(source=source, target=target, **vars(flow))
 
     def _renew_hosts(self) -> None:
-        """Every one: a timed flow's passing addresses are in all the ARP caches."""
         for switch in self._bench.network.switches:
             self._bench.network.renew_host(switch, _own_mac(switch))

@@ -119,7 +119,9 @@ class TestRequirements:
         monkeypatch.setattr(os, "geteuid", lambda: 1000)
         monkeypatch.setattr(tools, "require", lambda _: None)
         monkeypatch.setattr(tools, "require_tun", lambda: None)
+        monkeypatch.setattr("testbed.rootless.obstacle", lambda: "the kernel says no")
         done = invoke("run", "TPC")
+        assert "It cannot do without here: the kernel says no." in done.stderr
         assert (done.exit_code, "needs root" in done.stderr, words in done.stderr) == (
             2,
             True,

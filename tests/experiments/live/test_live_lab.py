@@ -1,0 +1,181 @@
+"""Real labs to explore. A busy machine only adds time, so these look at lower bounds."""
+
+import asyncio
+import doctest
+import os
+import pty
+import select
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from analysis.decoding import read_capture
+from experiments.live import InputError, up
+from testbed.waiting import wait_for
+
+pytestmark = pytest.mark.live
+
+DOCS = Path(__file__).parents[3] / "docs"
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    out = tmp_path_factory.mktemp("lab")
+    with up("linear:3:20ms", at=["s1", "s2", "s3"], leader="s2", out=out) as running:
+        yield running
+    with pytest.raises(InputError, match="has been closed"):
+        running.roles()
+
+
+def network_ms(flow):
+    """Each question's predicted delays, once the capture shows that it took at least as long."""
+    predicted = [u.switch_ms + u.leader_ms + u.majority_ms for u in flow.updates]
+    assert all(u.measured_ms > ms - 0.5 for u, ms in zip(flow.updates, predicted, strict=True))
+    assert flow.measured_ms > sum(predicted) + flow.links_ms - 2
+    return predicted
+
+
+def test_roles_and_delays_move_and_the_capture_shows_it(lab):
+    lab.set_master("all", "c1")
+    assert network_ms(lab.flow("h1", "h2")) == [80, 120, 120]
+    lab.move_leader("c3")
+    lab.set_delay("c2", "c3", 30)
+    flow = lab.flow("h1", "h2")
+    assert network_ms(flow) == [140, 180, 180]
+    assert (lab.roles().leader, set(lab.roles().masters.values())) == ("c3", {"c1"})
+    first, second = lab.messages(flow)[:2]
+    assert (first.kind, first.source, first.target) == ("PACKET_IN", "s1", "c1")
+    assert (second.kind, second.source, second.target) == ("update", "c1", "c3")
+    assert second.arrived_ms - second.sent_ms > 39.5
+
+    def is_recorded():
+        packets = read_capture(lab.directory / "control.pcapng", lambda _: None)
+        return any(flow.source_mac in m.macs for p in packets for m in p.messages)
+
+    wait_for("the flow to be in the growing capture", is_recorded, deadline_s=30)
+
+
+def test_a_timed_flow_leaves_the_hosts_as_they_were_even_in_a_notebook(lab):
+    async def cell():
+        return lab.flow()
+
+    assert " 0% dropped" in lab.run("pingall")
+    before = [sorted(lab.run(f"h{n} arp -n").splitlines()) for n in (1, 2, 3)]
+    assert asyncio.run(cell()).measured_ms
+    assert [sorted(lab.run(f"h{n} arp -n").splitlines()) for n in (1, 2, 3)] == before
+    assert "00:00:00:00:00:01" in lab.run("h1 ip link show h1-eth0")
+    assert "dl_dst=00:00:00:00:00:03" in lab.run("dpctl dump-flows")
+    lab.forget()
+    assert "dl_dst" not in lab.run("dpctl dump-flows")
+
+
+def test_a_killed_members_switches_go_to_the_nearest_and_come_back(lab):
+    for member, switch in zip(lab.members, ["s3", "s2", "s1"], strict=True):
+        lab.set_master(switch, member)
+    lab.move_leader("c1")
+    lab.kill("c1")
+    with pytest.raises(InputError, match="every member must run"):
+        lab.move_leader("c2")
+    roles = lab.settle()
+    assert (roles.down, list(roles.masters.values())) == (("c1",), ["c3", "c2", "c3"])
+    assert lab.flow().answered
+    lab.revive("c1")
+    assert list(lab.settle().masters.values()) == ["c3", "c2", "c1"]
+    # A master that is changed between two faults is not changed back by the second.
+    lab.set_master("s1", "c1")
+    lab.kill("c2")
+    assert lab.settle().masters["s1"] == "c1"
+    lab.revive("c2")
+
+
+def test_a_command_that_never_ends_is_stopped(lab):
+    assert "packets transmitted" in lab.run("h1 ping -c 60 h1", timeout_s=3)
+    assert lab.run("py 6 * 7") == "42\n"
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("h9 ls", "neither a command nor a node"),
+        ("link s1 s3 down", "not connected"),
+        ("dpctl nonsense", "failed"),
+        ("switch s1 stop", "has no `switch`"),
+        ("iperf h1 s1", "not a host"),
+    ],
+)
+def test_what_mininet_only_logs_is_an_error(lab, command, words):
+    with pytest.raises(InputError, match=words):
+        lab.run(command)
+
+
+def test_the_manuals_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (DOCS / "shell.md").read_text().replace("\n```", "\n\n```")
+    example = doctest.DocTestParser().get_doctest(text, {}, "shell.md", None, 0)
+    assert doctest.DocTestRunner().run(example) == (0, 4)
+
+
+class Terminal:
+    def __init__(self, command, folder):
+        self._keys, screen = pty.openpty()
+        streams = dict.fromkeys(["stdin", "stdout", "stderr"], screen)
+        environment = os.environ | {"XDG_CACHE_HOME": str(folder), "TERM": "dumb"}
+        self.process = subprocess.Popen(
+            ["setsid", "--ctty", *command], cwd=folder, env=environment, **streams
+        )
+        os.close(screen)
+        self._unread = ""
+
+    def type(self, keys, until="mininet> "):
+        os.write(self._keys, keys.encode())
+        end = time.monotonic() + 120
+        while until not in self._unread:
+            assert select.select([self._keys], [], [], end - time.monotonic())[0], self._unread
+            self._unread += os.read(self._keys, 4096).decode(errors="replace")
+        shown, _, self._unread = self._unread.partition(until)
+        return shown
+
+
+def test_at_a_terminal_ctrl_c_stops_a_ping_and_sigkill_ends_the_lab(executable, tmp_path):
+    if os.geteuid():
+        pytest.skip("a new terminal would ask for the sudo password again")
+    terminal = Terminal(
+        [executable, "up", "TT", "--app", DOCS / "examples/learning_switch.py"], tmp_path
+    )
+    try:
+        terminal.type("")
+        terminal.type("h1 ping -c 100 h3\n", until="icmp_seq=1")
+        assert "packets transmitted" in terminal.type("\x03")
+        assert "Error: 'X' is not a member" in terminal.type("lead\tX\n")
+        assert "ms measured, no prediction" in terminal.type("flow\n")
+        terminal.type("h1 sh -c 'echo rea''dy; read word; echo $word$word'\n", until="ready")
+        assert "abab" in terminal.type("ab\n")
+        namespace = terminal.type("sh readlink /proc/self/ns/pid\n").split()[-1]
+        assert _processes_in(namespace)
+    finally:
+        terminal.process.send_signal(signal.SIGKILL)
+        terminal.process.wait()
+    wait_for("the lab to end", lambda: not _processes_in(namespace), deadline_s=30)
+
+
+def _processes_in(namespace):
+    found = subprocess.run(
+        "readlink /proc/[0-9]*/ns/pid", shell=True, capture_output=True, check=False
+    )
+    return found.stdout.decode().split().count(namespace)
+
+
+def test_a_script_stops_at_its_first_mistake(quorumlab, tmp_path):
+    (tmp_path / "more.txt").write_bytes(
+        "# Notepad's\r\ndelay F1 L 2,5 ms\r\nkill\r\n".encode("utf-16")
+    )
+    done = quorumlab(
+        "up", "TT", stdin=None, input="\ufeffpingall\r\nsource more.txt\r\nsh touch late\r\n"
+    )
+    assert ("0% dropped" in done.stdout, "F1 to L: 2.5 ms" in done.stdout) == (True, True)
+    assert done.returncode == 2
+    assert "line 2: more.txt, line 3: Write: kill MEMBER" in done.stderr
+    assert not (tmp_path / "late").exists()
