@@ -2,7 +2,7 @@
 # Installs what a checkout is missing.
 # Usage: setup.sh [browser] [lab] [netem] [odl] [onos] [tests] [venv]
 set -euo pipefail
-cd "$(dirname "$0")/.."
+cd -P "$(dirname "$0")/.."
 
 BROWSER_PACKAGES=(chromium fonts-dejavu-core)
 NETEM_PACKAGES=(busybox-static cpio kmod qemu-system-x86)
@@ -38,6 +38,8 @@ install_environment() {
         --constraint constraints.txt --editable '.[dev]' >&2 ||
         fail "pip could not install them; its reason is above. Mend that and try again."
     as_owner .venv/bin/python -m placement.precompile >&2
+    # A lab writes no bytecode, so each of its processes would compile these again.
+    as_owner .venv/bin/python -m compileall -q topologies placement analysis testbed controllers experiments >&2
     echo "$wanted" | as_owner tee .venv/installed >/dev/null
 }
 

@@ -13,8 +13,8 @@ from pathlib import Path
 CHECKOUT = Path(__file__).resolve().parents[2]
 
 
-def as_student(user, folder, command, tun_mode=0o666):
-    sudo = ["sudo"] if os.geteuid() else []
+def as_student(user, folder, command, tun_mode=0o666, is_root=False):
+    sudo = [] if is_root or os.geteuid() == 0 else ["sudo"]
     arguments = [user, f"{tun_mode:o}", folder, *command]
     return [*sudo, "unshare", "--mount", sys.executable, "-B", __file__, *map(str, arguments)]
 

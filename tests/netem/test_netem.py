@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.experiments.students import as_student
 from tests.netem.guest import run_in_guest, unpack_kernel
 
 pytestmark = pytest.mark.vm
@@ -18,16 +19,16 @@ pytestmark = pytest.mark.vm
 def guest(tmp_path_factory, unavailable):
     if not shutil.which("qemu-system-x86_64"):
         unavailable("needs QEMU: run `make test-netem`")
+    executable = Path(sys.executable).with_name("quorumlab")
+    options = ["--switches", "3", "--repeats", "3", "--json", "--out", "run"]
     commands = {
-        "run": [
-            str(Path(sys.executable).with_name("quorumlab")),
-            *("run", "TPC", "--switches", "3", "--repeats", "3", "--json", "--out", "/run/out/run"),
-        ],
+        # By a user without sudo, because this kernel has a distribution's small socket buffers.
+        "run": as_student(61001, "/run/out", [executable, "run", "TPC", *options], is_root=True),
         "lab": [
             *(sys.executable, "-m", "testbed.isolation", "pytest", "-p", "no:cacheprovider", "-v"),
             *("tests/testbed/test_control_network.py", "tests/experiments/test_trial_loop.py"),
             "tests/testbed/test_data_links.py",
-            *("-k", "any_backend"),
+            *("-k", "any_backend", "--disable-plugin-autoload", "--durations=0"),
         ],
     }
     kernel = unpack_kernel(Path(sys.prefix, "guest-kernel"))
@@ -39,6 +40,7 @@ def test_a_scenario_runs_on_netem_without_being_told_to(guest):
     assert summary.get("delay_backend") == "netem", (guest / "run.err").read_text()
     assert [(point["switches"], point["trials"]) for point in summary["points"]] == [(3, 3)]
     assert (guest / "run/report.html").exists()
+    assert '"privilege": "user namespace"' in (guest / "run/manifest.json").read_text()
 
 
 def test_each_update_crosses_the_long_link_twice_and_no_more(guest):

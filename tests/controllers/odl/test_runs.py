@@ -8,7 +8,10 @@ from pathlib import Path
 
 import pytest
 
+from analysis.run_directory import RunDirectory
 from controllers.odl.kind import OdlKind
+from experiments.run_kinds import open_run
+from tests.docs.pages import ROOT, as_checkout, carry_out, commands
 from tests.testbed.docker.machine_engine import machine_engine
 
 pytestmark = [pytest.mark.live, pytest.mark.odl]
@@ -41,11 +44,14 @@ def assert_round_trips(result, round_trip_ms):
     assert 4 * round_trip_ms < point["measured_ms"] < 8 * round_trip_ms
 
 
-def test_the_papers_scenario(tmp_path):
-    assert_round_trips(run("TPC", "--out", tmp_path / "run")[1], 132)
+def test_the_readmes_command(tmp_path):
+    [command] = (each for each in commands(ROOT / "README.md") if "CONTROLLER=odl" in each.line)
+    said = carry_out(command, as_checkout(tmp_path), ARGS="--switches 3 --repeats 3")
+    directory = tmp_path / "results/TPC/latest"
+    assert_round_trips(open_run(RunDirectory(directory)).summary(), 132)
     for number in (1, 2, 3):
-        log = tmp_path / f"run/logs/member-{number}-karaf.log"
-        assert f"member-{number}-shard-default-operational" in log.read_text()
+        log = directory / f"logs/member-{number}-karaf.log"
+        assert f"member-{number}-shard-default-operational" in log.read_text(), said
 
 
 def test_one_member_from_the_users_own_image_on_the_machines_engine(

@@ -1,0 +1,95 @@
+"""The package as pip installs it, far from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tests.docs.pages import ROOT, Command, carry_out
+
+VERSION = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+PACKAGES = ["topologies", "placement", "analysis", "testbed", "controllers", "experiments"]
+
+
+def output(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory, unavailable):
+    """Built from a git URL of the files as they are now, committed or not."""
+    if not (shutil.which("git") and (ROOT / ".git").exists()):
+        unavailable("needs git, and a clone")
+    folder = tmp_path_factory.mktemp("package")
+    git = [
+        "git",
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@localhost",
+        "--git-dir",
+        folder / "git",
+    ]
+    output(*git, "init", "--bare")
+    output(*git, "--work-tree", ROOT, "add", "--all")
+    output(*git, "--work-tree", ROOT, "commit", "--no-gpg-sign", "--message", "All")
+    output(
+        sys.executable, "-m", "pip", "wheel", "--no-deps", f"git+file://{folder}/git", cwd=folder
+    )
+    [built] = folder.glob("*.whl")
+    return built, output(*git, "ls-tree", "-r", "--name-only", "HEAD", *PACKAGES).splitlines()
+
+
+@pytest.mark.live
+@pytest.mark.manual
+def test_the_wheel_is_whole_and_runs_by_itself(wheel, tmp_path):
+    built, sources = wheel
+    with zipfile.ZipFile(built) as archive:
+        assert sorted(name for name in archive.namelist() if "dist-info" not in name) == sorted(
+            sources
+        )
+    assert [name for name in sources if name.endswith("Forwarder.java")]
+
+    # It borrows this environment's libraries, but not its way to the checkout.
+    output(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
+    python = tmp_path / "env/bin/python"
+    output(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", built)
+    [site] = tmp_path.glob("env/lib/*/site-packages")
+    (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    where = output(python, "-c", "import testbed; print(testbed.__file__)", cwd=tmp_path)
+    assert Path(where.strip()).is_relative_to(site)
+
+    path = f"{python.parent}:/usr/bin:/bin"
+    typed = ["quorumlab --version", "quorumlab setup", "quorumlab run TPC --switches 3 --repeats 1"]
+    version, setup, _ = (carry_out(Command(line), tmp_path, PATH=path) for line in typed)
+    assert (version.endswith(f"quorumlab {VERSION}\n"), "Ready." in setup) == (True, True)
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == VERSION
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("fin", ["fingerprint"]),
+        ("run tp", ["tpC", "tpF", "tpC-SPREAD"]),
+        ("run TPC --controller o", ["odl", "onos"]),
+        ("place Highw", ["Highwinds"]),
+        ("up FAI", ["FAILOVER"]),
+        ("run mine", []),
+    ],
+)
+def test_completion(typed, offered):
+    words = {"COMP_WORDS": f"quorumlab {typed}", "COMP_CWORD": str(len(typed.split()))}
+    environment = os.environ | words | {"_QUORUMLAB_COMPLETE": "complete_bash"}
+    assert output(Path(sys.executable).with_name("quorumlab"), env=environment).split() == offered
