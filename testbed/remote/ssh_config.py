@@ -70,7 +70,10 @@ def _paths(value: str) -> list[Path]:
 
 
 def look_up(target: str) -> Destination:
-    own = Path.home() / ".ssh"
+    try:
+        own, local_user = Path.home() / ".ssh", getpass.getuser()
+    except (KeyError, OSError, RuntimeError):
+        raise InputError("Your account has no name or no home. Set USER and HOME.") from None
     try:
         if not (parts := _TARGET.fullmatch(target.removeprefix("ssh://"))):
             raise ValueError(f"{target!r} is not a host")
@@ -88,7 +91,7 @@ def look_up(target: str) -> Destination:
             target=target,
             hostname=hostname,
             port=port,
-            user=found.get("user") or getpass.getuser(),
+            user=found.get("user") or local_user,
             key_files=[Path(f).expanduser() for f in found.get("identityfile", _DEFAULT_KEYS)],
             only_key_files=found.get("identitiesonly", "no").lower() == "yes",
             known_hosts=[

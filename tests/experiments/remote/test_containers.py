@@ -9,7 +9,7 @@ from testbed.remote.host import Host
 from testbed.remote.layout import Place
 from testbed.remote.seat import RemoteSeat
 from testbed.waiting import wait_for
-from tests.experiments.remote.machines import FIRST_PORT, USER
+from tests.experiments.remote.machines import FIRST_PORT
 from tests.testbed.docker.busybox_image import write_busybox_image
 
 pytestmark = [pytest.mark.lab, pytest.mark.odl]
@@ -17,15 +17,12 @@ pytestmark = [pytest.mark.lab, pytest.mark.odl]
 IMAGE = "quorumlab/test:remote"
 
 
-def test_a_silent_link_takes_the_runs_containers_and_no_others(machines, monkeypatch, tmp_path):
-    for name in ("HOME", "SSH_AUTH_SOCK"):
-        monkeypatch.setenv(name, machines.environment[name])
+def test_a_silent_link_takes_the_runs_containers_and_no_others(machines, as_the_user, tmp_path):
     log = tmp_path / "member.log"
     log.touch()
     with ExitStack() as stack:
         there = stack.enter_context(machines.docker("turin"))
-        with machines.network.namespace(USER).entered():
-            host = stack.enter_context(Host("turin", "python3"))
+        host = stack.enter_context(Host("turin", "python3"))
         place = Place("turin", machines.address("turin"), FIRST_PORT, 0)
         engine = stack.enter_context(RemoteSeat(place, host.agent, host.about, []).engine())
         engine.import_image(IMAGE, write_busybox_image(tmp_path / "image.tar"))

@@ -8,23 +8,14 @@ from typer.testing import CliRunner
 
 from experiments.cli import app
 from testbed import processes
+from testbed.remote.checks import equip
 from testbed.remote.host import Host
-from tests.experiments.remote.machines import FIRST_PORT, USER, new_key
+from testbed.remote.layout import Needs
+from testbed.tools import Tool
+from tests.experiments.remote.machines import FIRST_PORT, new_key
 from topologies.errors import InputError
 
-pytestmark = pytest.mark.lab
-
-
-@pytest.fixture(autouse=True)
-def as_the_user(machines, monkeypatch):
-    for name in ("HOME", "SSH_AUTH_SOCK"):
-        monkeypatch.setenv(name, machines.environment[name])
-    saved = {file: file.read_bytes() for file in machines.ssh.rglob("*") if file.is_file()}
-    with machines.network.namespace(USER).entered():
-        yield
-    for file, content in saved.items():
-        file.write_bytes(content)
-    machines.wait_until_clean()
+pytestmark = [pytest.mark.lab, pytest.mark.usefixtures("as_the_user")]
 
 
 @pytest.fixture
@@ -71,13 +62,16 @@ def test_a_port_in_use(machines, refusal, is_public):
 
 
 def test_hosts_that_cannot_reach_each_other(machines, refusal):
-    pisa, way = machines.network.namespace("pisa-1"), f"unreachable {machines.address('pisa-2')}"
-    pisa.batch("ip", [f"route add {way}"])
+    pisa, way = (
+        machines.network.namespace("pisa-1"),
+        f"to {machines.address('pisa-2')} dport 26610 prohibit",
+    )
+    pisa.batch("ip", [f"rule add {way}"])
     try:
         error = refusal()
     finally:
-        pisa.batch("ip", [f"route delete {way}"])
-    assert "cannot reach it at" in error
+        pisa.batch("ip", [f"rule delete {way}"])
+    assert error.startswith("Error: Host pisa-2: pisa-1 cannot reach it at")
     assert "26600 to 26611 through its firewall" in error
 
 
@@ -147,6 +141,16 @@ def test_a_proxy_command_and_a_port(machines):
         name_of("moved")
     with refused("(no way there)"):
         name_of("broken")
+
+
+def test_a_host_without_a_program_or_with_an_old_one():
+    with Host("turin", "python3") as host:
+        for tool, message in (
+            (Tool("etcd9", "etcd-server"), "etcd9 is not installed"),
+            (Tool("etcd", "etcd-server", minimum=(99,)), "older than 99"),
+        ):
+            with refused(message, "Debian package etcd-server"):
+                equip(host, Needs(2380, [], [tool]), b"")
 
 
 def test_a_host_without_python_or_forwarding():
