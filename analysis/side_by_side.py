@@ -1,7 +1,7 @@
 """Lines up the summaries of several runs, of any kinds, by what they measured."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -33,7 +33,7 @@ def _time(what: str, entry: Summary) -> Iterator[tuple[str, str, Value]]:
         yield what, "ms", Value(entry["measured_ms"], entry["half_width_ms"], entry["predicted_ms"])
 
 
-def _values(summary: Summary) -> Iterator[tuple[str, str, Value]]:
+def values_of(summary: Summary) -> Iterator[tuple[str, str, Value]]:
     for point in summary.get("points", []):
         yield from _time(f"{point['scenario']}, {point['switches']} switches", point)
     for each in summary.get("placements", []):
@@ -58,13 +58,14 @@ def _values(summary: Summary) -> Iterator[tuple[str, str, Value]]:
 
 
 class SideBySide:
-    def __init__(self, summaries: Mapping[str, Summary]) -> None:
+    def __init__(self, summaries: Mapping[str, Summary], labels: Sequence[str] = ()) -> None:
         """`summaries` has what each run's `--json` prints, by the name to show."""
         self.summaries = summaries
+        self._labels = labels or [f"Run {number + 1}" for number in range(len(summaries))]
         rows: dict[str, Row] = {}
         for column, summary in enumerate(summaries.values()):
             seen: Counter[str] = Counter()
-            for name, unit, value in _values(summary):
+            for name, unit, value in values_of(summary):
                 # Placements can differ in their masters alone.
                 seen[name] += 1
                 what = name if seen[name] == 1 else f"{name} ({seen[name]})"
@@ -99,15 +100,16 @@ class SideBySide:
             [f"{row.what}, {row.unit}".removesuffix(", "), *map(cell, row.values)]
             for row in self.rows
         ]
-        numbers = [f"Run {number + 1}" for number in range(len(self.summaries))]
-        return Table(["Measured (predicted)", *numbers], rows)
+        return Table(["Measured (predicted)", *self._labels], rows)
+
+    def chart(self) -> str | None:
+        if not (timed := [row for row in self.rows if row.unit == "ms"]):
+            return None
+        with drawing.house_style():
+            return drawing.embedded(self._figure(timed))
 
     def page(self) -> str:
-        chart = None
-        if timed := [row for row in self.rows if row.unit == "ms"]:
-            with drawing.house_style():
-                chart = drawing.embedded(self._figure(timed))
-        return pages.render("side_by_side.html.j2", runs=self, chart=chart)
+        return pages.render("side_by_side.html.j2", runs=self, chart=self.chart())
 
     def _figure(self, rows: list[Row]) -> Figure:
         # A bar for each value, so that runs with little in common leave no gaps.
@@ -128,7 +130,7 @@ class SideBySide:
         axes.set_yticks(middles, [row.what[:70] for row in rows])
         axes.invert_yaxis()
         axes.set_xlabel("Measured time (ms); a diamond is the prediction")
-        names = [f"Run {column + 1}" for column in bars]
+        names = [self._labels[column] for column in bars]
         figure.legend(list(bars.values()), names, loc="outside upper right", ncols=6)
         return figure
 

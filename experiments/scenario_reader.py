@@ -60,7 +60,7 @@ def has_stream(document: YamlDocument) -> bool:
     return not {"faults", "rates", "flows", "members"}.isdisjoint(document.data)
 
 
-def checked(model: type[S], document: YamlDocument) -> S:
+def checked(model: type[S], document: YamlDocument, example: str = _EXAMPLE) -> S:
     if not isinstance(document.data, dict):
         raise document.error((), f"a scenario is made of `key: value` lines. {_EXAMPLE}")
     if (version := document.data.get("format", str(FORMAT))) != str(FORMAT):
@@ -72,7 +72,7 @@ def checked(model: type[S], document: YamlDocument) -> S:
     except ValidationError as error:
         # A misspelt key also makes the right one missing, and the misspelling is the cause.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        raise document.error(first["loc"], _explain(first, model)) from None
+        raise document.error(first["loc"], _explain(first, model, example)) from None
 
 
 def name_of(file: Titled, document: YamlDocument) -> str:
@@ -114,7 +114,7 @@ def _section_in(annotation: object) -> Any:
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def _explain(error: ErrorDetails, section: type[Section]) -> str:
+def _explain(error: ErrorDetails, section: type[Section], example: str) -> str:
     keys, kind = [part for part in error["loc"] if isinstance(part, str)], error["type"]
     # pydantic's mark for a fault in a name, unless it is the file's own unknown key.
     key = keys[-2] if keys[-1] == "[key]" and kind != "extra_forbidden" else keys[-1]
@@ -124,11 +124,11 @@ def _explain(error: ErrorDetails, section: type[Section]) -> str:
             section = _section_in(section.model_fields[outer].annotation)
         return f"unknown key {key!r}. {suggest(key, section.model_fields)}"
     if kind == "missing":
-        return f"the key {key!r} is missing. Add it; {_EXAMPLE}"
+        return f"the key {key!r} is missing. Add it; {example}"
     if kind == "value_error":
         return str(context["error"])
     if kind in _SHAPES:
-        return f"{key!r} must be {_SHAPES[kind]}. {_EXAMPLE}"
+        return f"{key!r} must be {_SHAPES[kind]}. {example}"
     if kind == "too_short":
         return f"{key!r} has too few entries. Give at least {context['min_length']}."
     if kind == "too_long":

@@ -31,12 +31,12 @@ def _rounds_s(plan: StreamPlan, steps: list[Step]) -> list[float]:
     ]
 
 
-def _duration_s(plan: StreamPlan, steps: list[Step]) -> float:
+def duration_s(plan: StreamPlan, steps: list[Step]) -> float:
     return expected_start_s(plan, find_kind(plan.controller)) + sum(_rounds_s(plan, steps))
 
 
 def show_plan(plan: StreamPlan, as_json: bool) -> None:
-    seconds, memory_mb = round(_duration_s(plan, plan.steps())), planning.memory_mb(plan)
+    seconds, memory_mb = round(duration_s(plan, plan.steps())), planning.memory_mb(plan)
     events = [(f.at_ms, wording.describe(f, f.member, plan)) for f in plan.faults]
     if as_json:
         terminal.print_json(
@@ -73,7 +73,7 @@ class _StreamRun(SurveyRun):
         return _rounds_s(self.plan(), self.remaining())
 
     def expected_s(self) -> float:
-        return _duration_s(self.plan(), self.remaining())
+        return duration_s(self.plan(), self.remaining())
 
     def loop(self, observer: Observer, settings: Mapping[str, str]) -> None:
         from experiments.stream.loop import StreamLoop  # Needs Linux.

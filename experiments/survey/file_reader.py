@@ -7,7 +7,7 @@ import placement
 from experiments.scenario_reader import checked, name_of
 from experiments.survey.file_format import Choose, OnNetwork, Placement, ValidationFile
 from experiments.survey.planning import Asked, ValidationRequest
-from experiments.yaml_document import YamlDocument
+from experiments.yaml_document import Where, YamlDocument
 from topologies import load_topology
 from topologies.errors import InputError
 from topologies.topology import Topology
@@ -22,11 +22,16 @@ def at_line(document: YamlDocument, *where: str | int) -> Iterator[None]:
         raise document.error(where, str(error)) from None
 
 
-def read_topology(file: OnNetwork, document: YamlDocument, warn: Callable[[str], None]) -> Topology:
+def read_topology(
+    file: OnNetwork,
+    document: YamlDocument,
+    warn: Callable[[str], None],
+    where: Where = ("topology",),
+) -> Topology:
     folder, reading = document.path.parent, file.reading
     options = reading.model_dump(exclude={"nodes", "link_delay"}, exclude_none=True)
     beside = folder / file.topology
-    with at_line(document, "topology"):
+    with at_line(document, *where):
         topology = load_topology(
             beside if beside.suffix and ":" not in beside.name else file.topology,
             node_table=folder / reading.nodes if reading.nodes else None,

@@ -1,0 +1,150 @@
+"""An existing Dask cluster, and which of its workers can measure. Every call has a deadline."""
+
+import functools
+import importlib.metadata
+import logging
+import operator
+import pkgutil
+import platform
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from distributed import Client
+
+from experiments import terminal
+from experiments.campaign import on_worker
+from topologies.errors import InputError
+
+CONNECT_DEADLINE_S = 10
+_ANSWER_DEADLINE_S = 30
+_CHECK_DEADLINE_S = 120
+
+
+@dataclass(frozen=True)
+class Worker:
+    address: str
+    # Its machine's name, and what tells that machine from others.
+    machine: str
+    identity: str
+
+    def __str__(self) -> str:
+        return f"worker {self.address} on {self.machine}"
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self.address = client, address
+        self._fit: dict[str, Worker] = {}
+        # Why each of the others is not used.
+        self.refused: dict[str, str] = {}
+
+    def _addresses(self) -> set[str]:
+        try:
+            return set(self._client.nthreads(callback_timeout=_ANSWER_DEADLINE_S))
+        except Exception as error:  # A lost connection takes many shapes in Dask.
+            raise InputError(
+                f"The scheduler at {self.address} no longer answers ({_words(error)}). Finished "
+                "runs are kept. Start it again, then give the same command."
+            ) from None
+
+    def _ask(
+        self, addresses: Sequence[str], deadline_s: float, call: Callable[..., Any], *given: object
+    ) -> dict[str, Any]:
+        """Each worker's answer, or its exception."""
+        if not addresses:
+            return {}
+        try:
+            answers = self._client.run(
+                call, *given, workers=addresses, on_error="return", callback_timeout=deadline_s
+            )
+        except Exception as error:
+            if len(addresses) == 1:
+                return {addresses[0]: error}
+            # One worker that hangs must not take the others' answers with it.
+            answers = {a: self._ask([a], deadline_s, call, *given)[a] for a in addresses}
+        return dict(answers)
+
+    def workers(self) -> list[Worker]:
+        """Those that are there now and can run labs. A newcomer is checked first."""
+        present = self._addresses()
+        self._fit = {address: each for address, each in self._fit.items() if address in present}
+        self.refused = {address: why for address, why in self.refused.items() if address in present}
+        if new := sorted(present - self._fit.keys() - self.refused.keys()):
+            self._check(new)
+        return list(self._fit.values())
+
+    def _check(self, addresses: list[str]) -> None:
+        # Only the standard library is called until quorumlab is known to be there.
+        version = importlib.metadata.version
+        names = self._ask(addresses, _ANSWER_DEADLINE_S, platform.node)
+        answering = [address for address in addresses if isinstance(names[address], str)]
+        versions = self._ask(answering, _ANSWER_DEADLINE_S, version, "quorumlab")
+        own = version("quorumlab")
+        alike = [address for address in answering if versions[address] == own]
+        descriptions = self._ask(alike, _CHECK_DEADLINE_S, on_worker.describe)
+        for address in addresses:
+            name, theirs, found = names[address], versions.get(address), descriptions.get(address)
+            install = f"Install quorumlab[dask] {own} in its Python, and restart it."
+            if isinstance(found, dict) and "error" not in found:
+                self._fit[address] = Worker(address, name, found["identity"])
+                continue
+            if isinstance(found, dict):
+                why = f"cannot run labs: {found['error']}"
+            elif isinstance(theirs, ImportError):
+                why = f"has no quorumlab. {install}"
+            elif isinstance(theirs, str) and theirs != own:
+                why = f"has quorumlab {theirs}. {install}"
+            else:
+                why = f"could not be checked ({_words(found or theirs or name)}). {install}"
+            where = f" on {name}" if isinstance(name, str) else ""
+            self.refused[address] = f"The worker {address}{where} {why}"
+            terminal.warn(self.refused[address])
+
+    def is_free(self, worker: Worker) -> bool:
+        answers = self._ask([worker.address], _ANSWER_DEADLINE_S, on_worker.is_free)
+        return answers[worker.address] is True
+
+    def start(self, worker: Worker, order: dict[str, Any]) -> Future[dict[str, Any]]:
+        """Dask never moves it to another worker: the campaign decides where a run goes next."""
+        executor = self._client.get_executor(workers=[worker.address], pure=False)
+        # This is measure(order). The scheduler unpickles tasks, and need not have quorumlab.
+        steps = [f"{on_worker.__name__}:{on_worker.measure.__name__}", order]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future: Future[dict[str, Any]] = executor.submit(
+                functools.reduce, operator.call, steps, pkgutil.resolve_name
+            )
+        return future
+
+    def stop(self, workers: Sequence[Worker], tickets: Sequence[str]) -> None:
+        self._ask([each.address for each in workers], _ANSWER_DEADLINE_S, on_worker.stop, tickets)
+
+
+def _words(error: object) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Cluster]:
+    # Dask logs tracebacks for what is reported here in a sentence.
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    try:
+        if not address.rpartition(":")[2].isdigit():
+            raise ValueError("the address has no port")
+        client = Client(address, timeout=CONNECT_DEADLINE_S, set_as_default=False)  # type: ignore[no-untyped-call]
+    except Exception as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r} ({_words(error)}). Give the address that "
+            "`dask scheduler` prints, such as tcp://head:8786, or leave --scheduler out to "
+            "measure on this machine."
+        ) from None
+    try:
+        yield Cluster(client, address)
+    finally:
+        with suppress(Exception):
+            client.close(timeout=CONNECT_DEADLINE_S)  # type: ignore[no-untyped-call]

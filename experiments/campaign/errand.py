@@ -1,0 +1,67 @@
+"""The process in which a Dask worker has one run measured. It never outlives that worker.
+
+It completes the run directory that it is given or, given none, checks that labs can run here.
+Its one line of output is JSON: `error`, `exit_status` and `is_unfit` if it failed.
+"""
+
+import json
+import os
+import signal
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from testbed import tools
+from testbed.tie import end_with_caller
+from topologies.errors import QuorumlabError
+
+# Longer than a lab is given to end, so that the machine's turn is held until it has.
+GRACE_S = 40
+
+
+def _check() -> None:
+    from testbed import isolation
+
+    tools.require(tools.LAB_TOOLS)
+    tools.require_tun()
+    isolation.require_root()
+
+
+def _work(arguments: list[str]) -> dict[str, Any]:
+    if not arguments:
+        try:
+            _check()
+        except QuorumlabError as error:
+            return {"error": str(error)}
+        return {}
+    from analysis.run_directory import RunDirectory  # Slow, so only once the worker is watched.
+    from experiments.campaign import one_run
+
+    try:
+        failure = one_run.complete(RunDirectory(Path(arguments[0])))
+    except OSError as error:
+        failure = one_run.Unfit(f"{error}. Give the worker a --local-directory with room.")
+    if failure is None:
+        return {}
+    is_unfit = isinstance(failure, one_run.Unfit)
+    return {"error": str(failure), "exit_status": failure.exit_status, "is_unfit": is_unfit}
+
+
+def _main() -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        end_with_caller(GRACE_S)
+        with redirect_stdout(sys.stderr):
+            outcome = _work(sys.argv[1:])
+    except KeyboardInterrupt:
+        outcome = {}
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        print(json.dumps(outcome), flush=True)
+    finally:
+        os._exit(0)  # No thread may hold up the machine's turn.
+
+
+if __name__ == "__main__":
+    _main()

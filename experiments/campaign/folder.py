@@ -1,0 +1,185 @@
+"""A campaign's directory: where each cell stands, and the merged results so far."""
+
+import itertools
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from analysis import campaign as results
+from analysis.campaign import FORMAT, INDEX, RUNS, CampaignResults, CellResult
+from analysis.records import Manifest
+from analysis.run_directory import JOURNAL, PARTIAL_SUFFIX, RunDirectory
+from analysis.survey.records import Survey
+from experiments import results_folder, terminal
+from experiments.campaign.cells import Cell
+from experiments.campaign.matrix import Campaign
+from experiments.run_kinds import open_run
+from topologies.errors import InputError, QuorumlabError
+
+_SET_ASIDE = "set-aside"
+
+
+def plan_in(directory: RunDirectory) -> Manifest | Survey:
+    plan = open_run(directory).plan()
+    assert isinstance(plan, Manifest | Survey)
+    return plan
+
+
+class CampaignFolder:
+    def __init__(self, path: Path, campaign: Campaign) -> None:
+        # Labs run with this as their current directory.
+        self.path, self.campaign = path.absolute(), campaign
+        self._results: dict[str, CellResult] = {}
+        self._check_own()
+
+    def _check_own(self) -> None:
+        path = self.path
+        if not os.path.lexists(path) or (
+            path.is_dir() and all(each.name == INDEX + PARTIAL_SUFFIX for each in path.iterdir())
+        ):
+            return
+        version = None
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            index = json.loads((path / INDEX).read_bytes())
+            version = index["format"] if index["kind"] == "campaign" else None
+        if version is None:
+            raise InputError(
+                f"{path} is neither empty nor a campaign's directory with its {INDEX}, so it is "
+                "left alone. Choose another --out."
+            )
+        if version != FORMAT:
+            raise InputError(
+                f"{path} has format {version}, and this release reads {FORMAT}. Upgrade quorumlab."
+            )
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        if os.name != "posix":
+            raise InputError("A campaign needs Linux, or macOS with --scheduler. Use WSL here.")
+        from testbed.file_locks import try_lock
+
+        results_folder.create_in(self.path, self.path.parent)
+        descriptor = os.open(self.path, os.O_RDONLY)
+        try:
+            if not try_lock(descriptor):
+                raise InputError(
+                    f"{self.path} is in use by another campaign. Wait for it to end, or choose "
+                    "another --out."
+                )
+            yield
+        finally:
+            os.close(descriptor)
+
+    def directory(self, cell: Cell) -> RunDirectory:
+        return RunDirectory(self.path / RUNS / cell.name)
+
+    def _has_begun(self, cell: Cell) -> bool:
+        path = self.directory(cell).path
+        return path.exists() and not results_folder.is_blank(path)
+
+    def _has_trials(self, cell: Cell) -> bool:
+        journal = self.directory(cell).path / JOURNAL
+        return journal.is_file() and journal.stat().st_size > 0
+
+    def take_stock(self) -> None:
+        """Find where every cell stands, and refuse to go on from results of another definition."""
+        changed = {
+            cell.name: changes
+            for cell in self.campaign.cells
+            if self._has_trials(cell)
+            and (changes := cell.changes_since(plan_in(self.directory(cell))))
+        }
+        if changed:
+            listed = [f"{name} ({', '.join(keys)})" for name, keys in changed.items()]
+            more = f" and {len(listed) - 5} more" if len(listed) > 5 else ""
+            raise InputError(
+                f"{self.path / RUNS} has results of another definition: {'; '.join(listed[:5])}"
+                f"{more}. They are never mixed or overwritten. Undo the change, give the changed "
+                "entry a new `name`, move those runs away, or choose another --out."
+            )
+        self._results = {cell.name: self._look_at(cell, None) for cell in self.campaign.cells}
+        if strays := sorted({p.name for p in self.path.glob(f"{RUNS}/*/")} - set(self._results)):
+            terminal.note(f"Kept, but no longer in the campaign: {', '.join(strays)}.")
+
+    def _look_at(self, cell: Cell, failure: QuorumlabError | None) -> CellResult:
+        directory, state, machine, summary = self.directory(cell), "waiting", None, None
+        if self._has_trials(cell) or (failure and self._has_begun(cell)):
+            summary, attempts = results.saved_summary(directory), plan_in(directory).attempts
+            machine = str(attempts[0].host["name"]) if attempts else None
+            state = "finished" if summary and open_run(directory).is_complete() else "unfinished"
+        if failure is None or state == "finished":
+            return CellResult(cell.position, directory.path, state, machine, summary)
+        return CellResult(cell.position, directory.path, "failed", machine, summary, failure)
+
+    def result(self, cell: Cell) -> CellResult:
+        return self._results[cell.name]
+
+    def to_do(self) -> list[Cell]:
+        return [cell for cell in self.campaign.cells if self.result(cell).state != "finished"]
+
+    def needs_lab(self, cell: Cell) -> bool:
+        return not (self._has_trials(cell) and open_run(self.directory(cell)).is_complete())
+
+    def expected_s(self, cell: Cell) -> float:
+        if not self.needs_lab(cell):
+            return 0
+        return cell.expected_s(self.directory(cell) if self._has_trials(cell) else None)
+
+    def home(self, cell: Cell) -> str | None:
+        """The one machine on which a half-finished run can go on: its t_c holds nowhere else."""
+        is_half_finished = self.result(cell).state == "unfinished" and self.needs_lab(cell)
+        return self.result(cell).machine if is_half_finished else None
+
+    def open(self) -> None:
+        """Copy the inputs now, so that editing them cannot reach a run that starts later."""
+        self.write_results()
+        for each in dict.fromkeys(each for cell in self.to_do() for each in cell.inputs):
+            each.copy_into(self.path)
+
+    def begin(self, cell: Cell, machine: str) -> RunDirectory:
+        """The cell's run directory, ready for this machine to go on with."""
+        directory, home = self.directory(cell), self.home(cell)
+        if home not in (None, machine):
+            terminal.warn(
+                f"{cell.name} began on {home}, and its t_c would not apply on {machine}. It starts "
+                f"again; its trials so far are kept in {self._set_aside(cell)}."
+            )
+        elif self._has_begun(cell) and not self._has_trials(cell):
+            # Nothing was measured, so nothing binds it to its earlier machine or definition.
+            has_logs = len(list(directory.path.iterdir())) > 1
+            if has_logs or cell.changes_since(plan_in(directory)):
+                self._set_aside(cell)
+        if not self._has_begun(cell):
+            results_folder.create_in(directory.path, self.path).write_manifest(cell.manifest)
+        self._results[cell.name] = self._look_at(cell, None)
+        place, count = self.campaign.cells.index(cell) + 1, len(self.campaign.cells)
+        verb = "goes on" if self._has_trials(cell) else "starts"
+        terminal.note(f"[{place}/{count}] {cell.name} {verb} on {machine}.")
+        return directory
+
+    def _set_aside(self, cell: Cell) -> Path:
+        folder = results_folder.create_in(self.path / _SET_ASIDE, self.path).path
+        paths = (folder / f"{cell.name}-{number}" for number in itertools.count(1))
+        return self.directory(cell).path.rename(next(p for p in paths if not p.exists()))
+
+    def record(self, cell: Cell, failure: QuorumlabError | None = None) -> None:
+        """Note where a cell stands, now that a machine has stopped working on it."""
+        result = self._results[cell.name] = self._look_at(cell, failure)
+        self.write_results()
+        if result.failure:
+            terminal.say(f"{cell.name} failed: {result.failure}", "red", terminal.err)
+        else:
+            terminal.note(f"{cell.name}: {result.standing}.")
+
+    def results(self) -> CampaignResults:
+        campaign = self.campaign
+        return CampaignResults(
+            campaign.name, campaign.description, self.path, list(self._results.values())
+        )
+
+    def write_results(self, *, with_charts: bool = False) -> None:
+        from analysis.campaign_report import write_results  # Loads matplotlib.
+
+        write_results(self.results(), with_charts=with_charts)

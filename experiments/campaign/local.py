@@ -1,0 +1,52 @@
+"""Measures a campaign on this machine, one lab at a time."""
+
+import socket
+import time
+from contextlib import chdir
+
+from experiments import terminal
+from experiments.campaign import machine, one_run
+from experiments.campaign.cells import Cell
+from experiments.campaign.folder import CampaignFolder
+from testbed import tools
+from topologies.errors import InputError
+
+
+def check(folder: CampaignFolder) -> None:
+    """Find now what the last run would miss in the middle of the night."""
+    tools.require_linux()
+    checked = set()
+    for cell in filter(folder.needs_lab, folder.to_do()):
+        plan, position = cell.plan, cell.position
+        needs = position.controller, position.ownership, len(plan.members), _switches(cell)
+        if needs not in checked:
+            try:
+                one_run.prepare(plan)
+            except one_run.Unfit as error:
+                raise InputError(f"{cell.name} cannot be run here: {error}") from None
+            checked.add(needs)
+
+
+def _switches(cell: Cell) -> int | None:
+    network = getattr(cell.plan, "network", None)
+    return len(network.nodes) if network else None
+
+
+def _turn() -> socket.socket:
+    if not (turn := machine.take_turn()):
+        terminal.note("Another campaign has a lab on this machine. Waiting for it to end.")
+    while not turn:
+        time.sleep(0.2)
+        turn = machine.take_turn()
+    return turn
+
+
+def measure(folder: CampaignFolder) -> None:
+    for cell in folder.to_do():
+        with _turn(), chdir(folder.path):
+            try:
+                failure = one_run.complete(folder.begin(cell, machine.name()))
+            except KeyboardInterrupt:
+                folder.record(cell)
+                raise
+            folder.record(cell, failure)

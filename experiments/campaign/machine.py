@@ -1,0 +1,33 @@
+"""This machine, as campaigns share it: they start one lab on it at a time."""
+
+import errno
+import platform
+import socket
+from pathlib import Path
+
+
+def name() -> str:
+    """As a run's manifest has it."""
+    return platform.node()
+
+
+def identity() -> str:
+    """The same for everything on one kernel, whatever its containers call themselves."""
+    return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+
+
+def take_turn() -> socket.socket | None:
+    """The right to run a lab here, until this is closed. None if another campaign has it.
+
+    A name in Linux's abstract namespace is a lock that every user can take, that leaves no file,
+    and that the kernel drops with its last holder. Nothing listens on it.
+    """
+    turn = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
+    try:
+        turn.bind(f"\0quorumlab-campaign-{identity()}")
+    except OSError as error:
+        turn.close()
+        if error.errno != errno.EADDRINUSE:
+            raise
+        return None
+    return turn

@@ -1,0 +1,195 @@
+"""From a campaign file to its cells. Every one is planned, and so checked, here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from analysis.campaign import Position
+from analysis.run_directory import slug
+from controllers.registry import find_kind
+from experiments.campaign import inputs, subjects
+from experiments.campaign.cells import Cell
+from experiments.campaign.file_format import CampaignFile, ControllerEntry, folded
+from experiments.campaign.subjects import Subject, Warn
+from experiments.scenario_reader import checked, name_of
+from experiments.survey.file_reader import at_line
+from experiments.survey.planning import Setup
+from experiments.yaml_document import YamlDocument
+from topologies.errors import InputError, suggest
+
+MOST_CELLS = 2000
+
+_EXAMPLE = "`quorumlab campaign --help` shows an example."
+
+
+@dataclass(frozen=True)
+class Campaign:
+    name: str
+    description: str
+    cells: list[Cell]
+
+
+class _Controller:
+    def __init__(self, entry: ControllerEntry, folder: Path) -> None:
+        find_kind(entry.controller)
+        given = entry.model_dump(exclude={"controller", "name"}, exclude_none=True)
+        self.kind = entry.controller
+        self.options = {key.replace("_", "-"): value for key, value in given.items()}
+        self.name = entry.name or "-".join([self.kind, *(Path(v).stem for v in given.values())])
+        self.copies, self.inputs = dict[str, str](), list[inputs.Input]()
+        for option, value in self.options.items():
+            if files := inputs.named_by(option, value, folder):
+                self.options[option], self.copies[option] = str(files[0].source), files[0].name
+                self.inputs += files
+
+
+@dataclass(frozen=True)
+class _Combination:
+    subject: Subject
+    controller: _Controller
+    ownership: str
+
+    @property
+    def position(self) -> Position:
+        subject = self.subject
+        parts = [subject.scenario, subject.topology, subject.placement, self.controller.name]
+        # Only mdo is named, so that adding it to a campaign renames no run.
+        words = [*filter(None, parts), *["mdo"] * (self.ownership == "mdo")]
+        return Position(
+            name="_".join(map(slug, words)),
+            scenario=subject.scenario,
+            topology=subject.topology,
+            placement=subject.placement,
+            controller=self.controller.name,
+            ownership=self.ownership,
+        )
+
+    def known_as(self, key: str) -> list[str]:
+        """What a key of `exclude` may call it."""
+        if key == "controller":
+            return [self.controller.name, self.controller.kind]
+        if not (name := getattr(self.position, key)):
+            return []
+        return [name, self.subject.written or name] if key in ("scenario", "topology") else [name]
+
+    def matches(self, key: str, values: Sequence[str]) -> bool:
+        return not {*map(folded, self.known_as(key))}.isdisjoint(map(folded, values))
+
+
+def _combinations(file: CampaignFile, document: YamlDocument, warn: Warn) -> Iterator[_Combination]:
+    controllers = []
+    for index, entry in enumerate(file.controllers):
+        with at_line(document, "controllers", index):
+            controllers.append(_Controller(entry, document.path.parent))
+    everything = [
+        *subjects.scenarios(file, document, warn),
+        *subjects.placements(file, document, warn),
+    ]
+    _check_shared(file, everything, document)
+    shared = list[str](file.ownership)
+    for subject in everything:
+        owners = (shared or [subject.ownership]) if subject.ownership else ["sdo"]
+        for controller in controllers:
+            yield from (_Combination(subject, controller, each) for each in dict.fromkeys(owners))
+
+
+def _check_shared(file: CampaignFile, everything: list[Subject], document: YamlDocument) -> None:
+    """An option that changes no run is a mistake."""
+    if not everything:
+        raise document.error(
+            (), f"there is nothing to measure. Add `scenarios` or `topologies`; {_EXAMPLE}"
+        )
+    if all(subject.ownership for subject in everything):
+        for key in ("switches", "restart"):
+            if getattr(file, key):
+                raise document.error(
+                    [key], f"`{key}` is for scenarios on a line of switches. Leave it out."
+                )
+    if "mdo" in file.ownership and not any(subject.ownership for subject in everything):
+        raise document.error(["ownership"], "mdo is for runs on a topology. Leave it out.")
+
+
+def _without_excluded(
+    combinations: list[_Combination], file: CampaignFile, document: YamlDocument
+) -> list[_Combination]:
+    excluded: set[int] = set()
+    for index, exclusion in enumerate(file.exclude):
+        rule = {key: values for key, values in dict(exclusion).items() if values}
+        for key, values in rule.items():
+            for value in values:
+                if not any(each.matches(key, [value]) for each in combinations):
+                    known = dict.fromkeys(n for each in combinations for n in each.known_as(key))
+                    remedy = suggest(value, known) if known else "Leave it out."
+                    raise document.error(
+                        ["exclude", index, key], f"no run has the {key} {value!r}. {remedy}"
+                    )
+        matching = {
+            number
+            for number, each in enumerate(combinations)
+            if rule and all(each.matches(key, values) for key, values in rule.items())
+        }
+        if not matching:
+            raise document.error(["exclude", index], "this matches no run. Leave it out.")
+        excluded |= matching
+    if len(excluded) == len(combinations):
+        raise document.error(["exclude"], "this leaves nothing to measure. Exclude less.")
+    return [each for number, each in enumerate(combinations) if number not in excluded]
+
+
+def _check_names(combinations: list[_Combination], document: YamlDocument) -> None:
+    if len(combinations) > MOST_CELLS:
+        raise document.error(
+            (), f"{len(combinations)} runs are more than the limit of {MOST_CELLS}. Split the file."
+        )
+    # Some file systems ignore case.
+    seen: dict[str, _Combination] = {}
+    for each in combinations:
+        first = seen.setdefault(each.position.name.casefold(), each)
+        if first is not each:
+            raise document.error(
+                ["controllers"] if first.subject is each.subject else each.subject.where,
+                f"two runs would be called {each.position.name}. Remove one of the entries, or "
+                "give it a `name` that differs in its first 40 ASCII letters and digits.",
+            )
+
+
+def _cell(combination: _Combination, delays: str, document: YamlDocument) -> Cell:
+    subject, controller, position = (
+        combination.subject,
+        combination.controller,
+        combination.position,
+    )
+    try:
+        plan = subject.plan(Setup(controller.kind, controller.options, position.ownership, delays))
+    except InputError as error:
+        keys = {k: v for k, v in vars(position).items() if v and k != "name"}
+        rule = ", ".join(f"{key}: {value!r}" for key, value in keys.items())
+        raise document.error(
+            subject.where,
+            f"{position.name} cannot be run: {error} To skip it, list under `exclude`: {{{rule}}}",
+        ) from None
+    return Cell(position, plan, controller.copies, controller.inputs, subject.is_chosen)
+
+
+def read_campaign(path: Path, warn: Warn) -> Campaign:
+    warned: set[str] = set()
+
+    def warn_once(text: str) -> None:
+        if text not in warned:
+            warned.add(text)
+            warn(text)
+
+    document = YamlDocument(path, warn_once)
+    if not isinstance(document.data, dict):
+        raise document.error((), f"a campaign is made of `key: value` lines. {_EXAMPLE}")
+    keys = document.data.keys()
+    if keys & {"sites", "topology"} and not keys & {"scenarios", "topologies", "controllers"}:
+        raise InputError(
+            f"{path} looks like a scenario. Give it to `quorumlab run`, or list it under a "
+            f"campaign's `scenarios`; {_EXAMPLE}"
+        )
+    file = checked(CampaignFile, document, _EXAMPLE)
+    kept = _without_excluded(list(_combinations(file, document, warn_once)), file, document)
+    _check_names(kept, document)
+    cells = [_cell(each, file.delays, document) for each in kept]
+    return Campaign(name_of(file, document), file.description, cells)

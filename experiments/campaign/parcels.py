@@ -1,0 +1,64 @@
+"""Files on their way between a campaign and a worker, which share no file system."""
+
+import io
+import shutil
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path, PurePosixPath
+
+from analysis.campaign import SUMMARY
+from analysis.run_directory import JOURNAL, MANIFEST, PARTIAL_SUFFIX
+from experiments.results_folder import create_in
+from topologies.errors import LabError
+
+# Each of these speaks of the files before it, so a kill between any two leaves a sound run.
+_LAST = (MANIFEST, JOURNAL, SUMMARY)
+
+
+def files_in(folder: Path) -> list[Path]:
+    return [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.is_file() and not path.is_symlink() and path.suffix != PARTIAL_SUFFIX
+    ]
+
+
+def pack(root: Path, files: Iterable[Path]) -> bytes:
+    with zipfile.ZipFile(
+        buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
+    ) as parcel:
+        for path in files:
+            parcel.write(path, path.relative_to(root).as_posix())
+    return buffer.getvalue()
+
+
+def _destination(name: str, root: Path) -> Path:
+    path = root / name
+    is_plain = name and not name.endswith("/") and ".." not in PurePosixPath(name).parts
+    if not is_plain or root.resolve() not in path.resolve().parents:
+        raise LabError(f"The files that arrived include {name!r}, which is not within {root}.")
+    return path
+
+
+def _rank(name: str) -> int:
+    return _LAST.index(name) if name in _LAST else -1
+
+
+def unpack(content: bytes, root: Path) -> None:
+    """Write ordinary files, within `root` alone, and each whole or not at all."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as parcel:
+            paths = {
+                name: _destination(name, root) for name in sorted(parcel.namelist(), key=_rank)
+            }
+            if damaged := parcel.testzip():
+                raise zipfile.BadZipFile(damaged)
+            for name, path in paths.items():
+                with (
+                    create_in(path.parent, root).replacing(path.name) as partial,
+                    parcel.open(name) as source,
+                    partial.open("wb") as target,
+                ):
+                    shutil.copyfileobj(source, target)
+    except zipfile.BadZipFile as error:
+        raise LabError(f"The files that arrived are damaged ({error}).") from None
