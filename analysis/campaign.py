@@ -11,7 +11,7 @@ from typing import Any
 from analysis import wording
 from analysis.results import Verdict
 from analysis.run_directory import JOURNAL, RunDirectory
-from analysis.side_by_side import Summary, Value, values_of
+from analysis.side_by_side import CONVERGED, Summary, Value, values_of
 from topologies.errors import QuorumlabError
 
 FORMAT = 1
@@ -157,11 +157,19 @@ class CampaignResults:
         for each in self.cells:
             head = [each.position.name, each.machine or wording.NONE, each.standing]
             error = wording.percent(each.get("model_error") if each.verdict else None)
-            values = [[_brief(what, each), *_numbers(u, v)] for what, u, v in each.values()]
+            values = [[what, *_numbers(unit, value)] for what, unit, value in _briefly(each)]
             first, *others = values or [[""] * 3]
             rows += [[*head, *first, error], *(["", "", "", *value, ""] for value in others)]
         headings = ["Run", "Machine", "Verdict", "What", "Measured", "Predicted", "δ"]
         return wording.Table(headings, rows, left=4)
+
+    def narrow_table(self) -> wording.Table:
+        """The same for a terminal: what a run measured goes under its name."""
+        wide, rows = self.table(), []
+        for name, machine, standing, what, measured, predicted, error in wide.rows:
+            rows += [[name, machine, standing, "", "", error]] if name else []
+            rows += [[f"  {what}", "", "", measured, predicted, ""]] if what else []
+        return wording.Table([each for each in wide.headings if each != "What"], rows, left=3)
 
 
 def _standing(cell: CellResult) -> dict[str, Any]:
@@ -170,13 +178,16 @@ def _standing(cell: CellResult) -> dict[str, Any]:
     return {"machine": cell.machine, "state": cell.state, "verdict": verdict, **figures}
 
 
-def _brief(what: str, cell: CellResult) -> str:
-    """Without the scenario's or the network's name, which the run's name has."""
-    names = [point["scenario"] for point in cell.get("points") or []]
-    for name in filter(None, [*names, cell.get("name"), cell.get("topology")]):
-        if what.startswith(name):
-            return what.removeprefix(name).lstrip(",: ")
-    return what
+def _briefly(cell: CellResult) -> Iterator[tuple[str, str, Value]]:
+    """Its values, without the words that the run's name has already."""
+    placements = cell.get("placements") if cell.verdict else None
+    for each in placements or []:
+        for what, unit, value in values_of({"topology": "", "placements": [each]}):
+            time = "convergence" if what.endswith(CONVERGED) else "reaction"
+            yield f"{each['name']}: {time}" if len(placements or []) > 1 else time, unit, value
+    name = (cell.get("scenarios") or [cell.summary or {}])[0].get("name", "")
+    for what, unit, value in [] if placements else cell.values():
+        yield what.removeprefix(name).lstrip(",: "), unit, value
 
 
 def _numbers(unit: str, value: Value) -> list[str]:

@@ -12,6 +12,8 @@ from analysis.wording import Table
 
 Summary = Mapping[str, Any]
 
+CONVERGED = "until every member has it"
+
 
 @dataclass(frozen=True)
 class Value:
@@ -41,7 +43,7 @@ def values_of(summary: Summary) -> Iterator[tuple[str, str, Value]]:
         where = f"{summary['topology']} at {','.join(each['controllers'])}, led by {each['leader']}"
         yield from _time(where, each)
         if each["convergence"]:
-            yield from _time(f"{where}: until every member has it", each["convergence"])
+            yield from _time(f"{where}: {CONVERGED}", each["convergence"])
     for key, what in (("failover_ms", "failover"), ("reprovisioning_ms", "re-provisioning")):
         if summary.get(key) is not None:
             yield f"{summary['name']}: {what} time", "ms", Value(summary[key])

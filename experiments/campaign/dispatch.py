@@ -33,6 +33,16 @@ class _Away:
     ticket: str
     answer: Future[dict[str, Any]]
 
+    @property
+    def mishap(self) -> str | None:
+        """Why no answer will come, if Dask knows."""
+        if not self.answer.done():
+            return None
+        if self.answer.cancelled():
+            return "Dask cancelled its task"
+        error = self.answer.exception()
+        return f"{type(error).__name__}: {error}" if error else None
+
 
 class Dispatcher:
     def __init__(self, cluster: Cluster, folder: CampaignFolder) -> None:
@@ -73,9 +83,10 @@ class Dispatcher:
                 # What has arrived is saved first, in case the scheduler has gone since.
                 self._collect()
                 workers = self._cluster.workers()
-                for away in [each for each in self._away.values() if each.worker not in workers]:
-                    if not away.answer.done():
-                        self._lose(away, "it has left the cluster")
+                for away in list(self._away.values()):
+                    has_left = away.worker not in workers and not away.answer.done()
+                    if has_left or away.mishap:
+                        self._lose(away, away.mishap or "it has left the cluster")
                 if workers:
                     self._hand_out(workers)
                 elif self._waiting:
@@ -121,12 +132,8 @@ class Dispatcher:
         self._waiting.remove(cell)
 
     def _collect(self) -> None:
-        for away in [each for each in self._away.values() if each.answer.done()]:
-            if away.answer.cancelled():
-                self._lose(away, "Dask cancelled its task")
-            elif error := away.answer.exception():
-                self._lose(away, f"{type(error).__name__}: {error}")
-            else:
+        for away in list(self._away.values()):
+            if away.answer.done() and not away.mishap:
                 self._receive(away, away.answer.result())
                 # Only now, so that after Ctrl-C in between it is received again.
                 del self._away[away.worker.identity]
@@ -170,6 +177,6 @@ class Dispatcher:
         terminal.note("Interrupted. Fetching the trials so far; Ctrl-C again skips that.")
         self._cluster.stop([each.worker for each in away], [each.ticket for each in away])
         end = time.monotonic() + GRACE_S + WORKER_DEADLINE_S
-        while self._away and time.monotonic() < end:
+        while time.monotonic() < end and not all(each.mishap for each in self._away.values()):
             self._collect()
             time.sleep(_POLL_S)

@@ -25,7 +25,7 @@ def _check() -> None:
 
     tools.require(tools.LAB_TOOLS)
     tools.require_tun()
-    isolation.require_root()
+    isolation.require_root(needs_root=False)
 
 
 def _work(arguments: list[str]) -> dict[str, Any]:

@@ -155,7 +155,7 @@ class CampaignFolder:
             results_folder.create_in(directory.path, self.path).write_manifest(cell.manifest)
         self._results[cell.name] = self._look_at(cell, None)
         place, count = self.campaign.cells.index(cell) + 1, len(self.campaign.cells)
-        verb = "goes on" if self._has_trials(cell) else "starts"
+        verb = "resumes" if self._has_trials(cell) else "starts"
         terminal.note(f"[{place}/{count}] {cell.name} {verb} on {machine}.")
         return directory
 

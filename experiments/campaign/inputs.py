@@ -15,6 +15,9 @@ from experiments.results_folder import create_in
 from topologies.errors import InputError
 
 _FOLDER = "inputs"
+# How the controllers tell a file from a name.
+_APPS = (".py", ".jar")
+_IMAGES = (".tar", ".tar.gz", ".tgz")
 
 
 @dataclass(frozen=True)
@@ -69,11 +72,7 @@ def _with_neighbours(application: Path) -> list[Path]:
 def named_by(option: str, value: str, folder: Path) -> list[Input]:
     """The file that an option names and then those that go with it, or none if it is a name."""
     path = (folder / value).absolute()
-    if option == "app":
-        is_file = value.endswith((".py", ".jar"))
-    else:
-        is_file = option == "distribution" or path.is_file()
-    if not is_file:
+    if option != "distribution" and not value.endswith(_APPS if option == "app" else _IMAGES):
         return []
     if not path.is_file():
         raise InputError(

@@ -2,6 +2,7 @@
 
 import io
 import json
+import traceback
 from collections.abc import Mapping
 from contextlib import redirect_stdout
 
@@ -64,5 +65,6 @@ def complete(directory: RunDirectory) -> QuorumlabError | None:
     except OSError:
         raise  # A full or vanished disk would fail every other run too.
     except Exception as error:
+        traceback.print_exc()
         return LabError(f"quorumlab itself failed: {error!r}")
     return None

@@ -105,7 +105,7 @@ def _show_plan(folder: CampaignFolder, as_json: bool) -> None:
 
 def _show_results(folder: CampaignFolder, as_json: bool) -> None:
     results, console = folder.results(), terminal.err if as_json else terminal.out
-    show_table(results.table(), console)
+    show_table(results.narrow_table(), console)
     for each in results.cells:
         for text in each.warnings:
             terminal.warn(f"{each.position.name}: {text}")

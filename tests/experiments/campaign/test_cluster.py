@@ -1,0 +1,145 @@
+"""Campaigns on real Dask processes, which listen on loopback alone."""
+
+import json
+import os
+import platform
+import shutil
+import socket
+import sys
+from pathlib import Path
+
+import distributed
+import pytest
+
+from analysis.run_directory import RunDirectory
+from experiments import locks
+from experiments.campaign import cluster
+from experiments.commands import campaign as command
+from testbed.waiting import wait_for
+from topologies.errors import InputError
+
+ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+TINY = "topologies: {topology: 'linear:2:80ms', pairs: []}\nplacements: {at: [1]}\nrepeats: 3\n"
+EXAMPLE_APP = Path(__file__).parents[3] / "docs/examples/learning_switch.py"
+
+
+class Dask:
+    """A scheduler that has no quorumlab, and the workers that a test gives it."""
+
+    def __init__(self, start, folder):
+        self._start, self._folder, self.workers = start, folder, {}
+        (packages := folder / "packages").mkdir()
+        for path in Path(distributed.__file__).parents[1].iterdir():
+            if "quorumlab" not in path.name:
+                (packages / path.name).symlink_to(path)
+        self.bare = {"flags": ["-S"], "PYTHONPATH": str(packages)}
+        file = folder / "scheduler.json"
+        self.scheduler = self._run(
+            "s", "scheduler", "--port=0", "--scheduler-file", file, **self.bare
+        )
+        wait_for("the scheduler", lambda: file.exists() and "}" in file.read_text(), deadline_s=120)
+        self.address = json.loads(file.read_text())["address"]
+
+    def _run(self, name, role, *arguments, flags=(), **variables):
+        (home := self._folder / name).mkdir()
+        python = [sys.executable, *flags, "-m", f"distributed.cli.dask_{role}"]
+        variables = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(home)} | variables
+        return self._start(name, *python, *ON_LOOPBACK, *arguments, cwd=home, env=variables)
+
+    def add_worker(self, name, **options):
+        arguments = [self.address, "--no-nanny", "--nthreads=2"]
+        self.workers[name] = self._run(name, "worker", *arguments, **options)
+
+    def await_workers(self):
+        with distributed.Client(self.address, set_as_default=False) as client:
+            client.wait_for_workers(len(self.workers), timeout=120)
+
+    def labs(self):
+        """Each live lab's first process, with its worker's name and its run directory."""
+        return {
+            process: (name, Path(folder))
+            for name in self.workers
+            for folder, _, files in os.walk(self._folder / name)
+            if locks.LAB_FILE in files
+            and (process := locks.lab_process(RunDirectory(Path(folder))))
+        }
+
+
+@pytest.fixture
+def dask(start, tmp_path):
+    return Dask(start, tmp_path)
+
+
+def test_an_unreachable_scheduler_is_bad_input(tmp_path, monkeypatch):
+    (file := tmp_path / "c.yaml").write_text("scenarios: TPC")
+    monkeypatch.setattr(cluster, "CONNECT_DEADLINE_S", 0.5)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        for address in (f"127.0.0.1:{deaf.getsockname()[1]}", ""):
+            with pytest.raises(InputError, match=f"No Dask scheduler answers at '{address}'"):
+                command.campaign(file, tmp_path / "out", address, False, False)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+def test_workers_that_cannot_measure_are_named(tmp_path, dask, quorumlab):
+    (other := tmp_path / "other/quorumlab-99.dist-info").mkdir(parents=True)
+    (other / "METADATA").write_text("Metadata-Version: 2.1\nName: quorumlab\nVersion: 99\n")
+    dask.add_worker("bare", **dask.bare)
+    dask.add_worker("newer", PYTHONPATH=str(other.parent))
+    dask.add_worker("toolless", PATH=str(other))
+    dask.await_workers()
+    (tmp_path / "c.yaml").write_text("scenarios: TPC")
+    done = quorumlab("campaign", "c.yaml", "--scheduler", dask.address, "--json")
+    assert done.returncode == 2
+    for words in ("has no quorumlab", "has quorumlab 99", "cannot run labs: "):
+        assert f"on {platform.node()} {words}" in json.loads(done.stdout)["error"]
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.live
+def test_two_campaigns_take_turns_on_a_machine_that_loses_a_worker(
+    tmp_path, dask, start, executable
+):
+    dask.add_worker("first")
+    dask.add_worker("second")
+    dask.await_workers()
+    shutil.copy(EXAMPLE_APP, tmp_path / "own.py")
+    texts = {
+        "a": TINY,
+        "b": TINY + "controllers: {controller: ryu, app: own.py}",
+    }
+    campaigns = []
+    for name, text in texts.items():
+        (tmp_path / f"{name}.yaml").write_text(text)
+        options = ["--out", name, "--scheduler", dask.address, "--json"]
+        campaigns.append(start(name, executable, "campaign", f"{name}.yaml", *options))
+    seen, killed = set(), []
+
+    def have_ended():
+        labs = dask.labs()
+        # The walk takes time, so ask again which of them are there at one moment.
+        assert sum(Path("/proc", str(process)).exists() for process in labs) <= 1
+        seen.update(labs)
+        for worker, directory in labs.values():
+            if not killed and (directory / "journal.jsonl").stat().st_size:
+                dask.workers[worker].kill()
+                killed.append(directory)
+        return all(each.poll() is not None for each in campaigns)
+
+    wait_for("both campaigns", have_ended, deadline_s=400, interval_s=0.05)
+    errors = "".join((tmp_path / f"{name}.err").read_text() for name in texts)
+    assert (len(seen), dask.labs()) == (3, {}), errors
+    assert errors.count("will be run again") == 1, errors
+    assert f"{killed[0].name} will be run again" in errors
+    # It was stopped, and did not go on to its report.
+    assert not (killed[0] / "summary.json").exists()
+    for name in texts:
+        document = json.loads((tmp_path / f"{name}.out").read_text())
+        [run] = document["runs"]
+        assert (run["state"], run["machine"]) == ("finished", platform.node()), errors
+        # One of the two switches is a round trip of 160 ms from its master.
+        assert document["rows"][0]["measured"] > 75
+        assert run["summary"]["directory"] == str(tmp_path / name / "runs" / run["name"])
+        arrived = {path.name for path in Path(run["directory"]).iterdir()}
+        assert {"report.html", "trials.csv", "logs"} <= arrived
+        assert any(each.endswith(".pcapng") for each in arrived)

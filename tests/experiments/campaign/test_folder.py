@@ -1,0 +1,137 @@
+"""What a campaign keeps, refuses and merges, shown with a saved run in place of a lab."""
+
+import csv
+import io
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from analysis.campaign import save_summary
+from analysis.run_directory import RunDirectory
+from experiments.campaign import parcels
+from experiments.campaign.folder import CampaignFolder
+from experiments.campaign.matrix import read_campaign
+from experiments.commands import campaign as command
+from experiments.run_kinds import open_run
+from topologies.errors import InputError, LabError
+
+SAVED = Path(__file__).parents[2] / "fixtures/run-format-1"
+SAVED_PLAN = RunDirectory(SAVED).read_manifest()
+[SCENARIO] = SAVED_PLAN.scenarios
+HOST = SAVED_PLAN.attempts[0].host["name"]
+NAME, RUN = "=1+<b>", "1-b_ryu"
+TEXT = f"""
+scenarios:
+  - {{scenario: {SCENARIO.name}, name: "{NAME}", repeats: {SCENARIO.repeats}}}
+switches: {SCENARIO.sizes}
+"""
+
+
+def opened(tmp_path, text=TEXT):
+    (tmp_path / "c.yaml").write_text(text)
+    folder = CampaignFolder(tmp_path / "out", read_campaign(tmp_path / "c.yaml", print))
+    folder.take_stock()
+    return folder
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in parcels.files_in(folder)}
+
+
+@pytest.fixture(scope="module")
+def summary():
+    return open_run(RunDirectory(SAVED)).summary()
+
+
+@pytest.fixture
+def run(tmp_path, summary):
+    """The directory of a campaign's one finished run."""
+    with (folder := opened(tmp_path)).held():
+        folder.open()
+    path = shutil.copytree(SAVED, tmp_path / "out/runs" / RUN)
+    save_summary(RunDirectory(path), summary)
+    return path
+
+
+def test_finished_runs_are_merged_and_names_stay_text(tmp_path, run, summary, capsys):
+    before, out = contents(run), tmp_path / "out"
+    status = command.campaign(tmp_path / "c.yaml", out, None, dry_run=False, as_json=True)
+    document = json.loads(capsys.readouterr().out)
+    assert document == json.loads((out / "campaign.json").read_text())
+    assert status == {"holds": 0, "differs": 1, "inconclusive": 3}[summary["verdict"]]
+    assert document["verdict"] == summary["verdict"]
+    with (out / "results.csv").open(encoding="utf-8") as file:
+        [row], [point] = csv.DictReader(file), summary["points"]
+    assert (row["run"], row["scenario"], row["machine"]) == (RUN, f"'{NAME}", HOST)
+    assert float(row["measured"]) == pytest.approx(point["measured_ms"], abs=0.001)
+    assert float(row["model_error"]) == pytest.approx(summary["model_error"], abs=0.00001)
+    page = (out / "report.html").read_text("utf-8")
+    assert f'href="runs/{RUN}/report.html"' in page
+    assert "=1+&lt;b&gt;" in page
+    assert "<b>" not in page
+    assert contents(run) == before
+
+
+def test_new_cells_are_added_and_count_as_inconclusive(tmp_path, run):
+    folder = opened(tmp_path, f"# More.\n{TEXT}controllers: [odl, ryu]\n")
+    assert [cell.name for cell in folder.to_do()] == ["1-b_odl"]
+    assert folder.results().exit_status == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        (TEXT + "tolerance: 9%", "tolerance"),
+        (TEXT + "restart: yes", "restart"),
+        (TEXT.replace("repeats: ", "repeats: 1"), "repeats"),
+        (TEXT.replace(SCENARIO.name, "LOAD").replace("switches", "#"), "kind"),
+        (TEXT + "controllers: {controller: ryu, name: ryu, app: own.py}", "app"),
+    ],
+)
+def test_results_of_another_definition_are_refused(tmp_path, run, text, key):
+    (tmp_path / "own.py").touch()
+    with pytest.raises(InputError, match=rf"another definition: {RUN} \({key}\)"):
+        opened(tmp_path, text)
+
+
+def test_a_half_finished_run_goes_on_only_where_it_began(tmp_path, run):
+    journal = run / "journal.jsonl"
+    journal.write_text(half := "".join(journal.read_text().splitlines(keepends=True)[:3]))
+    folder = opened(tmp_path)
+    [cell] = folder.to_do()
+    assert 0 < folder.expected_s(cell) < cell.expected_s(None)
+    assert folder.result(cell).values() == []
+    folder.begin(cell, HOST)
+    assert journal.read_text() == half
+    folder.begin(cell, "another")
+    assert [path.name for path in run.iterdir()] == ["manifest.json"]
+    assert (tmp_path / f"out/set-aside/{RUN}-1/journal.jsonl").read_text() == half
+
+
+def test_a_directory_is_refused_if_it_is_in_use_or_not_a_campaigns(tmp_path):
+    with opened(tmp_path).held(), pytest.raises(InputError, match="in use by another campaign"):
+        command.campaign(tmp_path / "c.yaml", tmp_path / "out", None, False, False)
+    (tmp_path / "out/results.csv").write_text("mine")
+    with pytest.raises(InputError, match="left alone"):
+        opened(tmp_path)
+
+
+def test_a_scheduler_needs_the_extra(tmp_path, monkeypatch):
+    monkeypatch.setattr(command, "find_spec", lambda _: None)
+    with pytest.raises(InputError, match=r"quorumlab\[dask\]"):
+        command.campaign(tmp_path / "c.yaml", None, "127.0.0.1:1", False, False)
+
+
+@pytest.mark.parametrize("name", ["../beside", "logs/../../beside", "{}/beside", "link/beside"])
+def test_a_parcel_cannot_write_outside_its_run(tmp_path, name):
+    (run := tmp_path / "run").mkdir()
+    (run / "link").symlink_to(tmp_path)
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as parcel:
+        parcel.writestr("first", "")
+        parcel.writestr(name.format(tmp_path), "")
+    with pytest.raises(LabError, match="not within"):
+        parcels.unpack(buffer.getvalue(), run)
+    assert [*tmp_path.iterdir(), *run.iterdir()] == [run, run / "link"]
