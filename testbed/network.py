@@ -1,5 +1,6 @@
 """The data plane: a Mininet network of private switches, with one host on each."""
 
+import json
 import shutil
 import subprocess
 import tempfile
@@ -13,7 +14,7 @@ from mininet.link import Intf, Link
 from mininet.net import Mininet
 from mininet.node import Host
 
-from testbed import isolation
+from testbed import isolation, processes
 from testbed.control_network import OPENFLOW_PORT, ControlNetwork
 from testbed.data_links import DataLinks
 from testbed.namespaces import Namespace
@@ -34,10 +35,10 @@ def host_interface(switch: int) -> str:
     return f"h{switch}-eth0"
 
 
-def _kill(processes: Sequence[subprocess.Popen[bytes]]) -> None:
-    for process in processes:
+def _kill(running: Sequence[subprocess.Popen[bytes]]) -> None:
+    for process in running:
         process.kill()
-    for process in processes:
+    for process in running:
         process.wait()
 
 
@@ -121,7 +122,12 @@ class Network:
         Open vSwitch may leave a new connection's first request unread until something else
         wakes it, and these switches have no timers to speak of.
         """
-        with repeating(lambda: [switch.wake() for switch in self.switches.values()], 0.05):
+
+        def wake() -> None:
+            for switch in self.switches.values():
+                switch.wake()
+
+        with repeating(wake, 0.05):
             yield
         # Open vSwitch 3.1 gives a connection its settings only when the configuration next changes.
         nudge = [["set", "Open_vSwitch", ".", f"external_ids:connected={time.monotonic_ns()}"]]
@@ -138,13 +144,37 @@ class Network:
     def host_namespace(self, switch: int) -> Namespace:
         return self._hosts[switch].namespace
 
-    def renew_host(self, switch: int, mac: str) -> None:
-        """Make the host on a switch a stranger: a new MAC address and an empty ARP cache."""
+    def renew_host(self, switch: int, mac: str, cache: Mapping[str, str] | None = None) -> None:
+        """Give the host on a switch a new MAC address, and nothing but `cache` in its ARP cache."""
         name = host_interface(switch)
-        self.host_namespace(switch).batch(
-            "ip", [f"link set {name} address {mac}", f"neigh flush dev {name}"]
-        )
+        commands = [f"link set {name} address {mac}", f"neigh flush dev {name}"]
+        for address, known in (cache or {}).items():
+            commands.append(f"neigh replace {address} lladdr {known} dev {name} nud stale")
+        self.host_namespace(switch).batch("ip", commands)
         self._hosts[switch].defaultIntf().mac = mac
+
+    @contextmanager
+    def keeping_hosts(self) -> Iterator[None]:
+        """Afterwards, every host has the MAC address and the ARP cache that it has now."""
+        kept = {}
+        for number, host in self._hosts.items():
+            with host.namespace.entered():
+                [link] = json.loads(
+                    processes.run(["ip", "-json", "link", "show", host.intf().name])
+                )
+                known = json.loads(processes.run(["ip", "-json", "neigh", "show"]))
+            kept[number] = link["address"], {n["dst"]: n["lladdr"] for n in known if "lladdr" in n}
+        try:
+            yield
+        finally:
+            for number, (mac, cache) in kept.items():
+                self.renew_host(number, mac, cache)
+
+    def repeat_arp_after(self, wait_s: float | None) -> None:
+        """With None, as at first, hosts never repeat a request: a slow setup would flood again."""
+        for number, host in self._hosts.items():
+            setting = f"ipv4/neigh/{host_interface(number)}/retrans_time_ms"
+            host.namespace.configure({setting: round(1000 * (wait_s or _PATIENT_ARP_S))})
 
     def ping(self, source: int, target: int, deadline_s: int) -> bool:
         """Send one real ping between the hosts on two switches; say whether it was answered."""
@@ -192,18 +222,13 @@ class Network:
             switch.namespace.batch("ip", (f"link set {name} up" for name in switch.intfNames()))
         for number, host in self._hosts.items():
             self._configure_host(number, host)
+        self.repeat_arp_after(None)
 
     @staticmethod
     def _configure_host(number: int, host: _Host) -> None:
         name, interface = host_interface(number), host.defaultIntf()
         interface.ip, interface.prefixLen = host_address(number), 16
-        # Linux repeats an ARP request after a second, and a slow flow setup would flood again.
-        host.namespace.configure(
-            {
-                f"ipv4/neigh/{name}/retrans_time_ms": _PATIENT_ARP_S * 1000,
-                f"ipv4/neigh/{name}/delay_first_probe_time": _PATIENT_ARP_S,
-            }
-        )
+        host.namespace.configure({f"ipv4/neigh/{name}/delay_first_probe_time": _PATIENT_ARP_S})
         host.namespace.disable_offload(name)
         host.namespace.batch(
             "ip",
