@@ -15,13 +15,23 @@ _OWN = re.compile(rb'<title>quorumlab: |^<svg class="quorumlab-map"')
 
 @cache
 def _environment() -> jinja2.Environment:
-    return jinja2.Environment(
+    from analysis import wording  # Loads SciPy, which checking a destination should not wait for.
+
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("analysis"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters |= {
+        "ms": wording.milliseconds,
+        "percent": wording.percent,
+        "interval": wording.interval,
+        "verdict_sentence": wording.verdict_sentence,
+        "short": "{:g}".format,
+    }
+    return environment
 
 
 def render(template: str, **values: object) -> str:

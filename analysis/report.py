@@ -5,9 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-import jinja2
-
-from analysis import drawing, figures, paper, sequence, wording
+from analysis import drawing, figures, pages, paper, sequence
 from analysis.arrows import find_arrows, find_fwd_arrows
 from analysis.decoding import read_capture
 from analysis.measurements import TimedTrial
@@ -107,21 +105,8 @@ def write_report(run: RunResult, directory: RunDirectory) -> Path:
             overview = drawing.save(figures.overview_figure(measured), "flow-setup", directory)
         if measured:
             split = drawing.save(figures.split_figure(measured), "time-split", directory)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("analysis"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "ms": wording.milliseconds,
-        "percent": wording.percent,
-        "interval": wording.interval,
-        "verdict_sentence": wording.verdict_sentence,
-        "short": "{:g}".format,
-    }
-    page = environment.get_template("report.html.j2").render(
+    page = pages.render(
+        "report.html.j2",
         run=run,
         manifest=run.manifest,
         is_fwd=run.manifest.scenarios[0].application == "fwd",

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from analysis.estimates import Estimate, estimate, known_mean
 from analysis.results import Verdict
 from analysis.stream.condition import Condition
-from analysis.stream.measurements import StreamMeasurements, TracedRound
+from analysis.stream.measurements import JudgedStream, StreamMeasurements, TracedRound
 from analysis.stream.outages import longest_gap
 from analysis.stream.records import Fault, Phase, StreamPlan
 from analysis.stream.tracing import Update
@@ -73,20 +73,13 @@ class PhaseResult:
 
 
 @dataclass(frozen=True)
-class FaultResult:
-    measurements: StreamMeasurements
+class FaultResult(JudgedStream):
     processing: Estimate | None
     phases: list[PhaseResult]
     acknowledged: int
     lost_updates: int | None
-    # Where the lab disagrees with the model, and what makes the run inconclusive.
+    # Where the lab disagrees with the model.
     differences: list[str]
-    problems: list[str]
-    warnings: list[str]
-
-    @property
-    def survey(self) -> StreamPlan:
-        return self.measurements.survey
 
     @property
     def model_error(self) -> float | None:
@@ -239,11 +232,11 @@ def judge_faults(measurements: StreamMeasurements, failure: str | None = None) -
     acknowledged = sum(len(_acknowledged(each)) for each in rounds)
     return FaultResult(
         measurements,
+        problems,
+        warnings,
         t_c,
         phases,
         acknowledged,
         lost_updates,
         differences + slow,
-        problems,
-        warnings,
     )

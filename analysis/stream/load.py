@@ -10,7 +10,7 @@ from analysis import soundness
 from analysis.estimates import Estimate, estimate
 from analysis.results import Verdict
 from analysis.stream.condition import Condition
-from analysis.stream.measurements import StreamMeasurements, TracedRound
+from analysis.stream.measurements import JudgedStream, StreamMeasurements, TracedRound
 from analysis.stream.records import StreamPlan
 from analysis.stream.tracing import Flow
 from analysis.survey.comparisons import Comparison, compare
@@ -39,16 +39,9 @@ class Rate:
 
 
 @dataclass(frozen=True)
-class LoadResult:
-    measurements: StreamMeasurements
+class LoadResult(JudgedStream):
     processing: Estimate | None
     rates: list[Rate]
-    problems: list[str]
-    warnings: list[str]
-
-    @property
-    def survey(self) -> StreamPlan:
-        return self.measurements.survey
 
     @property
     def held(self) -> list[Rate]:
@@ -137,7 +130,7 @@ def judge_load(measurements: StreamMeasurements, failure: str | None = None) -> 
     problems = replace(measurements, rounds=sound).faults
     warnings = [*filter(None, [failure]), *measurements.warnings, *measurements.overload]
     result = LoadResult(
-        measurements, t_c, [_blame_switches(r, rates[0]) for r in rates], problems, warnings
+        measurements, problems, warnings, t_c, [_blame_switches(r, rates[0]) for r in rates]
     )
     if (limit := result.limit) and limit.testbed:
         problems.append(

@@ -11,7 +11,13 @@ from analysis.estimates import Estimate, estimate
 from analysis.run_directory import JOURNAL, RunDirectory
 from analysis.stream.records import Stores, StreamPlan, StreamRound
 from analysis.stream.tracing import Flow, Traces, Update
-from analysis.survey.measurements import SurveyMeasurements, TimedRound, delay_faults, state_faults
+from analysis.survey.measurements import (
+    Judged,
+    SurveyMeasurements,
+    TimedRound,
+    delay_faults,
+    state_faults,
+)
 from analysis.survey.validation import reaction_ms, setup_ms
 
 # A frame this late no longer keeps the rate, as a share of the gap between two and at least in ms.
@@ -54,6 +60,15 @@ class StreamMeasurements(SurveyMeasurements):
                 if flow.setup_ms is not None
             ]
         )
+
+
+@dataclass(frozen=True)
+class JudgedStream(Judged):
+    measurements: StreamMeasurements
+
+    @property
+    def survey(self) -> StreamPlan:
+        return self.measurements.survey
 
 
 def _faults(record: StreamRound, plan: StreamPlan, flows: dict[str, Flow]) -> dict[str, str]:

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from analysis.estimates import Estimate
-from analysis.survey.measurements import SurveyMeasurements
-from analysis.survey.records import Survey
+from analysis.survey.measurements import Judged, SurveyMeasurements
 from placement.model import UpdateDelays
 
 TERMS = ("switch", "leader", "majority")
@@ -60,8 +59,7 @@ def fit(samples: Sequence[tuple[UpdateDelays, float]]) -> Fit | None:
 
 
 @dataclass(frozen=True)
-class Fingerprint:
-    measurements: SurveyMeasurements
+class Fingerprint(Judged):
     # From a host's ARP request: to the echo reply, and to the ARP reply alone. ONOS's fwd has
     # end points of its own, and no ARP.
     flow: Fit | None
@@ -70,12 +68,6 @@ class Fingerprint:
     probe: Fit | None
     # For each flow setup.
     packet_ins: float | None
-    problems: list[str]
-    warnings: list[str]
-
-    @property
-    def survey(self) -> Survey:
-        return self.measurements.survey
 
     @property
     def per_packet_in(self) -> dict[str, float] | None:
@@ -105,4 +97,4 @@ def fingerprint(measurements: SurveyMeasurements, failure: str | None = None) ->
             "time. The application may race, batch or wait for timers."
         )
     packet_ins = statistics.fmean(counts) if counts else None
-    return Fingerprint(measurements, flow, arp, probe, packet_ins, problems, warnings + overload)
+    return Fingerprint(measurements, problems, warnings + overload, flow, arp, probe, packet_ins)

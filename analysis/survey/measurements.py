@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 from analysis import soundness
 from analysis.decoding import Packet, read_capture
@@ -65,15 +64,18 @@ class SurveyMeasurements:
         return soundness.describe_overload(self.rounds, "the run")
 
 
-class Judged(Protocol):
-    """The result of any sort of survey."""
+@dataclass(frozen=True)
+class Judged:
+    """What the result of any sort of survey has."""
+
+    measurements: SurveyMeasurements
+    # What makes the run inconclusive, and what does not.
+    problems: list[str]
+    warnings: list[str]
 
     @property
-    def measurements(self) -> SurveyMeasurements: ...
-    @property
-    def problems(self) -> list[str]: ...
-    @property
-    def warnings(self) -> list[str]: ...
+    def survey(self) -> Survey:
+        return self.measurements.survey
 
 
 def state_faults(check: Check, survey: Survey) -> Iterator[tuple[str, str]]:

@@ -11,7 +11,7 @@ from analysis.fwd import fwd_flow_setup
 from analysis.records import BASELINE_DELAY_MS
 from analysis.results import Verdict
 from analysis.survey.comparisons import Comparison, Order, compare, mean_error, order_of
-from analysis.survey.measurements import SurveyMeasurements, TimedRound
+from analysis.survey.measurements import Judged, SurveyMeasurements, TimedRound
 from analysis.survey.records import Setting, Step, Survey
 from placement.model import UpdateDelays
 
@@ -64,19 +64,12 @@ class Processing:
 
 
 @dataclass(frozen=True)
-class Validation:
-    measurements: SurveyMeasurements
+class Validation(Judged):
     processing: Processing
     placements: list[PlacementResult]
     order: Order | None
     # The mean of δ over every switch of every placement.
     model_error: float | None
-    problems: list[str]
-    warnings: list[str]
-
-    @property
-    def survey(self) -> Survey:
-        return self.measurements.survey
 
     @property
     def flow_error(self) -> float | None:
@@ -234,4 +227,4 @@ def validate(measurements: SurveyMeasurements, failure: str | None = None) -> Va
     warnings = [*filter(None, [failure]), *measurements.warnings, *measurements.overload]
     warnings = [text for text in dict.fromkeys(warnings) if text not in problems]
     order = order_of([each.reaction for each in placements])
-    return Validation(measurements, processing, placements, order, error, problems, warnings)
+    return Validation(measurements, problems, warnings, processing, placements, order, error)

@@ -7,13 +7,11 @@ from typing import Any
 from analysis.campaign import Position
 from analysis.records import Manifest
 from analysis.run_directory import RunDirectory
-from analysis.stream.records import StreamPlan
 from analysis.survey.records import Round, Survey
 from controllers.registry import find_kind
 from experiments import planning
 from experiments.campaign.inputs import Input
-from experiments.stream import runs as stream_runs
-from experiments.survey import runs as survey_runs
+from experiments.survey.runs import duration_s
 
 # What does not change a measurement, or is its result.
 _INCIDENTAL: dict[str, Any] = {
@@ -59,10 +57,7 @@ class Cell:
             trials = so_far.read_trials(lambda _: None) if so_far else []
             steps = planning.remaining_steps(began, trials)
             return planning.expected_duration_s(plan, steps, find_kind(plan.controller))
-        rounds = plan.remaining(so_far.read_journal(Round) if so_far else [])
-        if isinstance(plan, StreamPlan):
-            return stream_runs.duration_s(plan, rounds)
-        return survey_runs.duration_s(plan, rounds)
+        return duration_s(plan, plan.remaining(so_far.read_journal(Round) if so_far else []))
 
 
 def _differing(then: dict[str, Any], now: dict[str, Any]) -> Iterator[str]:

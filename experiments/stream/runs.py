@@ -8,31 +8,12 @@ from analysis.stream.faults import FaultResult, judge_faults
 from analysis.stream.load import LoadResult, judge_load
 from analysis.stream.measurements import read_stream
 from analysis.stream.records import StreamPlan
-from analysis.survey.records import Step
 from analysis.wording import Table
-from controllers.registry import find_kind
 from experiments import terminal
 from experiments.display import show_doubts, show_table, show_verdict
 from experiments.run_kinds import Observer
 from experiments.survey import planning
-from experiments.survey.pacing import expected_start_s
-from experiments.survey.runs import SurveyRun
-
-_AROUND_A_STREAM_S = 3
-
-
-def _rounds_s(plan: StreamPlan, steps: list[Step]) -> list[float]:
-    # A killed member starts again, and each repeat has a new cluster.
-    mending_s = 2 * find_kind(plan.controller).boot_s * bool(plan.faults)
-    return [
-        plan.flows(step) / plan.rate_per_s(step)
-        + (1 if step.is_baseline else _AROUND_A_STREAM_S + mending_s)
-        for step in steps
-    ]
-
-
-def duration_s(plan: StreamPlan, steps: list[Step]) -> float:
-    return expected_start_s(plan, find_kind(plan.controller)) + sum(_rounds_s(plan, steps))
+from experiments.survey.runs import SurveyRun, duration_s
 
 
 def show_plan(plan: StreamPlan, as_json: bool) -> None:
@@ -68,12 +49,6 @@ def show_plan(plan: StreamPlan, as_json: bool) -> None:
 class _StreamRun(SurveyRun):
     def plan(self) -> StreamPlan:
         return self.directory.read(StreamPlan)
-
-    def remaining_s(self) -> list[float]:
-        return _rounds_s(self.plan(), self.remaining())
-
-    def expected_s(self) -> float:
-        return duration_s(self.plan(), self.remaining())
 
     def loop(self, observer: Observer, settings: Mapping[str, str]) -> None:
         from experiments.stream.loop import StreamLoop  # Needs Linux.

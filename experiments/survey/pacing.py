@@ -2,6 +2,7 @@
 
 import math
 
+from analysis.stream.records import StreamPlan
 from analysis.survey.records import Setting, Step, Survey
 from controllers.capabilities import Behaviour
 from controllers.protocol import ControllerKind
@@ -17,6 +18,7 @@ _FLOOD_MARGIN_S = 0.03
 _PROCESSING_S = 0.003
 _CHECK_S_PER_DELAY = 0.001
 _BETWEEN_ROUNDS_S = 0.15
+_AROUND_A_STREAM_S = 3
 _BUILDING_S_PER_SWITCH = 0.12
 _START_AND_REPORT_S = 8
 
@@ -53,8 +55,15 @@ class Pacing:
         return probes_s + len(survey.pairs) * flow_s + 2 * check_s + _BETWEEN_ROUNDS_S
 
 
-def expected_round_s(survey: Survey, step: Step, behaviour: Behaviour) -> float:
-    return Pacing(survey, survey.setting(step), behaviour, step.is_baseline).expected_s
+def expected_round_s(
+    survey: Survey, step: Step, kind: ControllerKind, behaviour: Behaviour
+) -> float:
+    if not isinstance(survey, StreamPlan):
+        return Pacing(survey, survey.setting(step), behaviour, step.is_baseline).expected_s
+    # A killed member starts again, and each repeat has a new cluster.
+    mending_s = 2 * kind.boot_s * bool(survey.faults)
+    around_s = 1 if step.is_baseline else _AROUND_A_STREAM_S + mending_s
+    return survey.flows(step) / survey.rate_per_s(step) + around_s
 
 
 def expected_start_s(survey: Survey, kind: ControllerKind) -> float:

@@ -21,8 +21,9 @@ from placement.fingerprint import FILE_NAME
 
 
 def rounds_s(survey: Survey, steps: list[Step]) -> list[float]:
-    behaviour = behaviour_of(find_kind(survey.controller), survey.controller_options)
-    return [expected_round_s(survey, step, behaviour) for step in steps]
+    kind = find_kind(survey.controller)
+    behaviour = behaviour_of(kind, survey.controller_options)
+    return [expected_round_s(survey, step, kind, behaviour) for step in steps]
 
 
 def duration_s(survey: Survey, steps: list[Step]) -> float:
