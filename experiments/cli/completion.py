@@ -1,6 +1,7 @@
 """What the shell offers for Tab. Where these offer nothing, it completes file names."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 
 def _starting(start: str, names: Iterable[str]) -> list[str]:
@@ -17,7 +18,8 @@ def scenarios(incomplete: str) -> list[str]:
 def topologies(incomplete: str) -> list[str]:
     from topologies import builtin_names
 
-    return _starting(incomplete, builtin_names())
+    names = builtin_names()
+    return _starting(incomplete, names if "/" in incomplete else {Path(n).name for n in names})
 
 
 def scenarios_and_topologies(incomplete: str) -> list[str]:

@@ -4,6 +4,7 @@ tests look at minima, with wide margins, and not at the verdict."""
 import csv
 import json
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -19,11 +20,10 @@ pytestmark = pytest.mark.vm
 def guest(tmp_path_factory, unavailable):
     if not shutil.which("qemu-system-x86_64"):
         unavailable("needs QEMU: run `make test-netem`")
-    executable = Path(sys.executable).with_name("quorumlab")
-    options = ["--switches", "3", "--repeats", "3", "--json", "--out", "run"]
+    measure = [sys.executable, Path(__file__).with_name("measure.py")]
     commands = {
         # By a user without sudo, because this kernel has a distribution's small socket buffers.
-        "run": as_student(61001, "/run/out", [executable, "run", "TPC", *options], is_root=True),
+        "run": as_student(61001, "/run/out", measure, is_root=True),
         "lab": [
             *(sys.executable, "-m", "testbed.isolation", "pytest", "-p", "no:cacheprovider", "-v"),
             *("tests/testbed/test_control_network.py", "tests/experiments/test_trial_loop.py"),
@@ -32,11 +32,16 @@ def guest(tmp_path_factory, unavailable):
         ],
     }
     kernel = unpack_kernel(Path(sys.prefix, "guest-kernel"))
-    return run_in_guest(kernel, tmp_path_factory.mktemp("guest"), commands, deadline_s=900)
+    out = run_in_guest(kernel, tmp_path_factory.mktemp("guest"), commands, deadline_s=900)
+    assert (out / "run.status").read_text() == "0\n", (out / "run.err").read_text()
+    with (out / "summary.json").open("w") as summary:
+        report = [Path(sys.executable).with_name("quorumlab"), "report", out / "run", "--json"]
+        subprocess.run(report, stdout=summary, check=False)
+    return out
 
 
 def test_a_scenario_runs_on_netem_without_being_told_to(guest):
-    summary = json.loads((guest / "run.out").read_text())
+    summary = json.loads((guest / "summary.json").read_text())
     assert summary.get("delay_backend") == "netem", (guest / "run.err").read_text()
     assert [(point["switches"], point["trials"]) for point in summary["points"]] == [(3, 3)]
     assert (guest / "run/report.html").exists()
