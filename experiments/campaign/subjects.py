@@ -149,7 +149,7 @@ class _Network:
 
     def plan(self, entry: PlacementEntry, setup: Setup) -> Survey:
         if entry.choose:
-            # The name says what was searched for, because the sites may not; see `Cell`.
+            # Chosen sites are not compared on resuming, so the name records the search.
             name = f"{self.name}, {_placement_name(entry)}"
             placements = self._chosen(entry, setup)
         else:
