@@ -61,7 +61,7 @@ def has_stream(document: YamlDocument) -> bool:
 
 
 def checked(
-    model: type[S], document: YamlDocument, what: str = "a scenario", example: str = _EXAMPLE
+    model: type[S], document: YamlDocument, example: str = _EXAMPLE, what: str = "a scenario"
 ) -> S:
     if not isinstance(document.data, dict):
         raise document.error((), f"{what} is made of `key: value` lines. {example}")

@@ -68,7 +68,7 @@ class InventoryFile(Section):
 def read_inventory(path: Path, members: Sequence[str], warn: Callable[[str], None]) -> Inventory:
     """`members` are the scenario's. Hosts that nothing uses are checked, and then left out."""
     document = YamlDocument(path, warn)
-    file = checked(InventoryFile, document, "an inventory", _EXAMPLE)
+    file = checked(InventoryFile, document, _EXAMPLE, "an inventory")
     for key, entries in (("hosts", file.hosts), ("members", file.members)):
         if len(entries) != len(document.data[key]):
             raise document.error([key], f"two {key} differ only in spacing. Rename one.")
