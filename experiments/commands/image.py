@@ -7,16 +7,20 @@ from experiments import terminal
 from testbed import tools
 from topologies.errors import InputError
 
+# Other kinds are refused before `prepare`, in which they may download gigabytes.
+_BUILDS_AN_IMAGE = ("odl",)
+
 
 def build(controller: str, options: Mapping[str, str], as_json: bool) -> int:
     kind = find_kind(controller)
+    if controller not in _BUILDS_AN_IMAGE:
+        raise InputError(
+            f"The controller {controller} has no image to build: `quorumlab run --controller "
+            f"{controller}` gets whatever it needs. Try `quorumlab image build odl`."
+        )
     tools.require_linux()
     tools.require(kind.tools)
     settings = kind.prepare(1, options, terminal.note)
-    if "archive" not in settings:
-        raise InputError(
-            f"The controller {controller} has no image to build. Try `quorumlab image build odl`."
-        )
     if as_json:
         terminal.print_json({"controller": controller, "archive": settings["archive"]})
     else:

@@ -9,6 +9,7 @@ import tarfile
 import pytest
 
 from controllers.onos.kind import OnosKind
+from experiments.commands import image
 from testbed import memory, tools
 from topologies.errors import InputError
 
@@ -98,3 +99,9 @@ def test_the_machines_engine_is_left_to_pull_the_official_images(tmp_path):
         settings = OnosKind().prepare(3, {"app": "fwd"}, pytest.fail)
     assert settings["image"].endswith("/onosproject/onos:2.7.0")
     assert settings["atomix-image"].endswith("/atomix/atomix:3.1.9")
+
+
+def test_there_is_no_image_to_build_and_none_is_fetched_to_find_that_out(monkeypatch):
+    monkeypatch.setattr(OnosKind, "prepare", lambda *_: pytest.fail("It would have downloaded."))
+    with pytest.raises(InputError, match=r"no image to build: `quorumlab run --controller onos`"):
+        image.build("onos", {}, as_json=False)
