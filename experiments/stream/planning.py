@@ -153,6 +153,12 @@ def plan_stream(
     file = checked(StreamFile, document)
     setup, topology = setup_for(file.ownership), read_topology(file, document, warn)
     behaviour, rates = setup.behaviour, _rates(file, topology, document)
+    if behaviour.application == "fwd":
+        # A stream's flows are ARP between unknown hosts, for which fwd has no prediction.
+        raise InputError(
+            f"Faults and load cannot be measured with {setup.controller}, whose fwd is only timed "
+            "one flow at a time, between hosts that it knows. Use --controller ryu or odl."
+        )
     if file.rates and not behaviour.installs_whole_paths:
         raise InputError("Load is judged by Property 3, which needs the reference application.")
     if not behaviour.is_loop_free and len(topology.links) >= len(topology.nodes):

@@ -98,6 +98,7 @@ def test_a_bad_fault_is_exit_2_with_its_line(run, tmp_path, fault, options, mess
         ("FAILOVER", {}, ["--switches", "3"], "line of switches"),
         ("FAILOVER", {}, ["--ownership", "mdo", "--controller", "odl"], "has no --ownership"),
         ("LOAD", {"rates": [5000], "duration": "10 s"}, [], "2 to 16666 flows"),
+        ("PARTITION", {}, ["--controller", "onos"], "Use --controller ryu or odl"),
         ("LOAD", {"rates": [0]}, [], "not a rate"),
         ("LOAD", {}, ["--app", "mine.py"], "reference application"),
         ("TPC", {}, ["--ownership", "mdo"], "name a topology"),
