@@ -49,6 +49,8 @@ _COMPONENTS = {
     },
     # ONOS would remove the rules with which the lab keeps its probes at one switch.
     "org.onosproject.net.flow.impl.FlowRuleManager": {"allowExtraneousRules": "true"},
+    # LLDP waits behind fwd's reads. After 10 s ONOS would give up a sound link, and drop packets.
+    "org.onosproject.provider.lldp.impl.LldpLinkProvider": {"useStaleLinkAge": "false"},
 }
 _CLUSTER = "onos"
 _ONOS_PORT = 9876

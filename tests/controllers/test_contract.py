@@ -210,7 +210,8 @@ def test_a_burst_of_200_new_flows_is_all_answered(lab, is_fwd):
                 answered.update(frame[:6].hex(":") for _, frame in drain(wire))
                 return answered >= set(macs)
 
-            # One commit at a time would take over a minute.
+            # One commit at a time would take over a minute. fwd makes one read at a time, for 16 s,
+            # which is longer than ONOS would by default wait for a link's LLDP.
             wait_for("200 replies", all_answered, deadline_s=45, explain=lambda: str(len(answered)))
         rules = 0 if is_fwd else 200 * 6  # fwd installs none for ARP.
         wait_for("their rules", lambda: len(bench.tables.added()) == rules, deadline_s=10)
