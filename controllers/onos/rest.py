@@ -50,6 +50,10 @@ class Rest:
         roles = self._call(f"mastership/{_device(switch)}/role")
         return roles.get("master"), set(roles.get("backups", ()))
 
+    def give_up_role(self, switch: int) -> None:
+        """This member's own, as master or standby."""
+        self._call(f"mastership/{_device(switch)}/relinquish")
+
     def links(self) -> set[tuple[End, End]]:
         """Each direction of each link that LLDP has found."""
 

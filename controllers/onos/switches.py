@@ -1,6 +1,6 @@
 """Brings a network's switches under the cluster, each with the master that it should have."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from controllers.onos.member import Member
 from controllers.onos.members import Members
@@ -31,11 +31,25 @@ def connect(members: Members, network: Network, masters: Mapping[int, str]) -> N
     # Another network has the same datapath ids, and other links.
     members.wait("forget the earlier switches", forgets)
     members.wait("outlast the election", lambda _: members.is_calm())
+    clear_roles(members, masters)
     # A switch's first member becomes its master.
     network.connect({switch: [master] for switch, master in masters.items()})
     members.wait("find every switch", lambda m: _connected(m) == set(masters))
     # As in a deployment, the others stand by.
     network.connect(dict.fromkeys(masters, tuple(members.by_name)))
+
+
+def clear_roles(members: Members, switches: Collection[int]) -> None:
+    """A member makes itself a switch's master to remove it, and now and then stays so."""
+
+    def has_none(member: Member) -> bool:
+        roles = {switch: member.rest.roles(switch) for switch in switches}
+        held = [s for s, (master, standbys) in roles.items() if member.role in {master, *standbys}]
+        for switch in held:
+            member.rest.give_up_role(switch)
+        return not held
+
+    members.wait("give up its roles at the earlier switches", has_none)
 
 
 def confirm_masters(members: Members, masters: Mapping[int, str]) -> None:

@@ -131,6 +131,22 @@ def test_masters_are_read_back_until_the_others_stand_by(onos):
         switches.confirm_masters(onos.members, {1: "L"})
 
 
+def test_a_member_that_kept_a_role_at_a_removed_switch_gives_it_up(onos):
+    onos.answers[ROLE.format(1)] = ["role, with nobody"]
+    onos.answers[ROLE.format(2)] = ["role, with no standby"]
+    with pytest.raises(LabError, match=r"give up its roles.*onos-3 has not.*2/relinquish"):
+        switches.clear_roles(onos.members, [1, 2])
+    given_up = []
+
+    def give_up(switch):
+        given_up.append(switch)
+        onos.answers[ROLE.format(switch)] = ["role, with nobody"]
+
+    onos.F2.rest.give_up_role = give_up
+    switches.clear_roles(onos.members, [1, 2])
+    assert given_up == [2]
+
+
 @pytest.mark.parametrize("timeouts", [2, 100])
 def test_followers_are_silenced_until_no_read_waits_for_one(onos, monkeypatch, timeouts):
     frozen, waits_s = [], iter([0.25] * timeouts)
