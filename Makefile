@@ -10,12 +10,14 @@ export SCENARIO CONTROLLER PROFILE TOPOLOGY
 BIN := .venv/bin
 # Tests in a lab run as root, and must leave no files of root's in the checkout.
 PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
-# These labs mostly wait, and their tests hold on a busy machine.
-SIDE_BY_SIDE := tests/experiments/stream tests/experiments/survey
+PURE := not (browser or lab or live or vm or odl or onos)
+WITH_DOCTESTS := --doctest-modules tests topologies placement analysis
+# Labs mostly wait, so more of them than processors run side by side.
+SIDE_BY_SIDE := -n 4 --dist loadgroup
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-odl test-onos test-netem soak lint benchmark benchmark-placement clean
+.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-untimed test-timed test-odl test-onos test-netem soak lint benchmark benchmark-placement clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -39,21 +41,31 @@ reproduce: venv ## Redraw the paper's placement figures, with its numbers beside
 doctor: setup ## Check this machine with a tiny real lab
 	@$(BIN)/quorumlab doctor
 
-test: setup test-pure test-browser test-lab test-live ## Run the next four
+test: setup ## The tests of ryu labs, and all that need no lab
+	@scripts/setup.sh browser tests
+	$(BIN)/pytest $(SIDE_BY_SIDE) -m 'untimed or browser or $(PURE)' $(WITH_DOCTESTS)
+	@$(MAKE) --no-print-directory test-lab test-timed
 
-test-pure: venv ## Tests that need no root
-	$(BIN)/pytest -m 'not (browser or lab or live or vm or odl or onos)' --doctest-modules tests topologies placement analysis
+test-pure: venv ## Of those, the ones that need no lab
+	$(BIN)/pytest -m '$(PURE)' $(WITH_DOCTESTS)
 
-test-browser: venv ## Tests of the pages in Chromium, which it installs
+test-browser: venv ## The pages, in Chromium
 	@scripts/setup.sh browser
 	$(BIN)/pytest -m browser
 
-test-lab: setup ## Tests of the testbed and the controllers, inside a lab
+test-lab: setup ## The testbed and the controllers, inside a lab
+	@scripts/setup.sh tests
 	$(PYTEST_IN_LAB) -m 'lab and not (odl or onos)'
 
-test-live: setup ## Tests that run real experiments from the command line
-	$(BIN)/pytest -m live -n 3 $(SIDE_BY_SIDE)
-	$(BIN)/pytest -m 'live and not (odl or onos)' $(addprefix --ignore=,$(SIDE_BY_SIDE))
+test-live: test-untimed test-timed ## Real labs through the command line: the next two
+
+test-untimed: setup ## The README, the exercises, the wheel, and others that any load allows
+	@scripts/setup.sh tests
+	$(BIN)/pytest $(SIDE_BY_SIDE) -m untimed
+
+test-timed: setup ## Those that count round trips
+	$(BIN)/pytest -n 3 -m 'live and not (untimed or calm or odl or onos)'
+	$(BIN)/pytest -m calm
 
 test-odl: setup ## Tests of OpenDaylight and its containers; builds the image
 	@scripts/setup.sh odl

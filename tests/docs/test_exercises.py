@@ -22,7 +22,7 @@ SHOWN = {
 
 
 @pytest.mark.live
-@pytest.mark.manual
+@pytest.mark.untimed
 @pytest.mark.parametrize("exercise", EXERCISES[::-1], ids=lambda path: path.stem)
 def test_an_exercise(exercise, tmp_path):
     said = "".join(carry_out(command, tmp_path) for command in commands(exercise))

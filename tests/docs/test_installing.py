@@ -50,7 +50,7 @@ def wheel(tmp_path_factory, unavailable):
 
 
 @pytest.mark.live
-@pytest.mark.manual
+@pytest.mark.untimed
 def test_the_wheel_is_whole_and_runs_by_itself(wheel, tmp_path):
     built, sources = wheel
     with zipfile.ZipFile(built) as archive:

@@ -12,7 +12,7 @@ import pytest
 from testbed.waiting import wait_for
 from tests.experiments.test_live_runs import rows
 
-pytestmark = pytest.mark.live
+pytestmark = [pytest.mark.live, pytest.mark.untimed]
 
 AS_ROOT = [] if os.getuid() == 0 else ["sudo"]
 SETTINGS = Path("/proc/sys")

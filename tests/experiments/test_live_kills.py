@@ -13,7 +13,7 @@ import pytest
 from tests.experiments.endings import LINE, VALIDATION, Subject
 from tests.experiments.test_live_endings import AS_ROOT
 
-pytestmark = pytest.mark.live
+pytestmark = [pytest.mark.live, pytest.mark.untimed]
 
 PHASES = START, SET_UP, MEASURING, WRITING = "start", "set-up", "measuring", "writing"
 # About how long each lasts on an idle machine; for measuring, one trial.

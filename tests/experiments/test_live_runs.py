@@ -40,6 +40,7 @@ def variant(path, *changes):
     return path
 
 
+@pytest.mark.untimed
 def test_the_main_job(quorumlab, tmp_path):
     done = quorumlab("run", "TPC", "--switches", "3,5", "--repeats", "3", "--json")
     summary = json.loads(done.stdout)
@@ -70,6 +71,7 @@ def test_the_main_job(quorumlab, tmp_path):
     assert (run / "report.html").exists()
 
 
+@pytest.mark.calm
 def test_moving_the_leader_changes_the_time_as_property_2_says(quorumlab, tmp_path):
     # The master and one follower are in Turin. A leader there needs no long round trip; one in
     # Pisa needs two, to be reached and to reach a majority.
@@ -81,6 +83,7 @@ def test_moving_the_leader_changes_the_time_as_property_2_says(quorumlab, tmp_pa
     assert quickest["L"] - quickest["F2"] == pytest.approx(264.5 - 1.5, rel=0.05)
 
 
+@pytest.mark.calm
 def test_a_wrong_prediction_differs_where_the_right_one_holds(quorumlab, tmp_path):
     # The tolerance is far above any noise and far below the deliberate error, which is 49%.
     loose = ("tolerance: 2%", "tolerance: 15%")
@@ -95,6 +98,7 @@ def test_a_wrong_prediction_differs_where_the_right_one_holds(quorumlab, tmp_pat
     assert (summary["verdict"], done.returncode) == ("differs", 1)
 
 
+@pytest.mark.untimed
 def test_all_five_share_a_report_and_a_baseline(quorumlab, tmp_path):
     done = quorumlab("run", "all", "--switches", "3", "--repeats", "2")
     run = tmp_path / "results/all/latest"
@@ -104,6 +108,7 @@ def test_all_five_share_a_report_and_a_baseline(quorumlab, tmp_path):
     assert "Predicted ms" in done.stdout
 
 
+@pytest.mark.untimed
 def test_restart_gives_each_trial_a_new_cluster(quorumlab, tmp_path):
     quorumlab("run", "TMC", "--switches", "3", "--repeats", "1", "--restart", "--out", "r")
     assert [bool(row["measured_ms"]) for row in rows(tmp_path / "r")] == [True]
@@ -122,6 +127,7 @@ def test_other_cluster_sizes(quorumlab, tmp_path, members, round_trips):
     assert quickest_update_ms(tmp_path / "r") // 132 == round_trips
 
 
+@pytest.mark.untimed
 def test_users_names_stay_text(quorumlab, tmp_path):
     name, member = "=1+<b>$x_$[/red]../", "@$(touch pwned);<i>"
     changes = (
@@ -139,6 +145,7 @@ def test_users_names_stay_text(quorumlab, tmp_path):
     assert not list(tmp_path.rglob("pwned"))
 
 
+@pytest.mark.untimed
 def test_results_belong_to_the_user(quorumlab, tmp_path):
     user, environment = os.getuid(), dict(os.environ)
     if user == 0:
@@ -150,6 +157,7 @@ def test_results_belong_to_the_user(quorumlab, tmp_path):
     shutil.rmtree(tmp_path / "results")
 
 
+@pytest.mark.calm
 def test_doctor_builds_a_real_lab(quorumlab, tmp_path):
     done = until_sound(lambda: quorumlab("doctor", "--json"))
     checks = {check["name"]: check for check in json.loads(done.stdout)["checks"]}

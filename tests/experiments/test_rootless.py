@@ -10,6 +10,7 @@ from tests.experiments.students import as_student
 
 
 @pytest.mark.live
+@pytest.mark.untimed
 def test_two_users_without_sudo_share_one_server(executable, tmp_path):
     commands = {
         61001: ["run", "TPC", "--switches", "3", "--repeats", "2", "--out", "run", "--json"],
@@ -38,6 +39,7 @@ def test_two_users_without_sudo_share_one_server(executable, tmp_path):
 
 
 @pytest.mark.live
+@pytest.mark.untimed
 @pytest.mark.parametrize(
     ("arguments", "tun_mode", "words"),
     [

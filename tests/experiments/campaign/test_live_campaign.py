@@ -7,7 +7,7 @@ import pytest
 
 from testbed.waiting import wait_for
 
-pytestmark = pytest.mark.live
+pytestmark = [pytest.mark.live, pytest.mark.untimed, pytest.mark.xdist_group("campaigns")]
 
 # It passes every check, and then takes its member down.
 DYING = """

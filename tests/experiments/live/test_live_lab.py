@@ -16,7 +16,7 @@ from analysis.decoding import read_capture
 from experiments.live import InputError, up
 from testbed.waiting import wait_for
 
-pytestmark = pytest.mark.live
+pytestmark = [pytest.mark.live, pytest.mark.untimed, pytest.mark.xdist_group("one lab")]
 
 DOCS = Path(__file__).parents[3] / "docs"
 

@@ -103,6 +103,8 @@ def test_the_smallest_and_the_largest_cluster(quorumlab, tmp_path, members):
     ]
 
 
+# Half a round trip is 16 ms here, which other labs' start-ups can add to every one of three flows.
+@pytest.mark.calm
 @pytest.mark.parametrize(
     ("options", "round_trips"),
     [
