@@ -88,7 +88,7 @@ def test_no_docker_and_then_no_skopeo(tmp_path):
     with pytest.raises(InputError, match="dockerd is not installed"):
         OnosKind().prepare(3, {}, pytest.fail)
     (tmp_path / "dockerd").touch(0o755)
-    with pytest.raises(InputError, match=r"skopeo is not installed.*CONTROLLER=onos"):
+    with pytest.raises(InputError, match=r"skopeo is not installed.*setup --controller onos"):
         OnosKind().prepare(3, {}, pytest.fail)
 
 
