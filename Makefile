@@ -94,6 +94,7 @@ lint: venv ## ruff, mypy and import-linter
 benchmark: setup ## Measure the figures in docs/benchmarks.md (about an hour, on an idle machine)
 	$(BIN)/python -m benchmarks.lab_speed
 	$(BIN)/python -m benchmarks.idle_cost
+	$(BIN)/python -m benchmarks.ryu_boot
 	$(BIN)/python -m benchmarks.harness_cost
 	$(BIN)/python -m benchmarks.relay_load
 	$(BIN)/python -m benchmarks.analysis_growth
