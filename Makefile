@@ -17,7 +17,7 @@ SIDE_BY_SIDE := -n 4 --dist loadgroup
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-untimed test-timed test-odl test-onos test-netem soak lint benchmark benchmark-placement clean
+.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-untimed test-timed test-odl test-onos test-netem test-slow soak lint benchmark benchmark-placement clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -68,9 +68,9 @@ test-timed: setup ## Those that count round trips
 	$(BIN)/pytest -m calm
 
 test-odl: setup ## Tests of OpenDaylight and its containers; builds the image
-	@scripts/setup.sh odl
+	@scripts/setup.sh odl tests
 	$(BIN)/quorumlab image build odl
-	$(PYTEST_IN_LAB) -m 'lab and odl'
+	$(PYTEST_IN_LAB) -m 'lab and odl and not slow'
 	$(BIN)/pytest -m 'live and odl'
 
 test-onos: setup ## Tests of ONOS; those that need its images skip without them, and pull nothing
@@ -81,6 +81,11 @@ test-onos: setup ## Tests of ONOS; those that need its images skip without them,
 test-netem: setup ## A short experiment on netem, in a QEMU guest with Debian's kernel
 	@scripts/setup.sh netem
 	$(BIN)/pytest -m vm
+
+test-slow: setup ## OpenDaylight on SSH hosts, which is too long for CI (about 5 minutes)
+	@scripts/setup.sh odl tests
+	$(BIN)/quorumlab image build odl
+	$(PYTEST_IN_LAB) -m slow
 
 soak: setup ## Kill real runs at 50 random moments, and resume them (about 5 minutes)
 	$(BIN)/pytest -v -rP tests/experiments/soak.py $(ARGS)

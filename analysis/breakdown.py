@@ -106,13 +106,16 @@ def _updates(
     if situation.application is None:
         return []
     is_fwd, trips, updates = situation.application == "fwd", situation.trips, []
+    # fwd reads the destination from the leader when its master first meets the packet.
+    masters = situation.setting.masters
+    reader = next(switch for switch in path if masters[switch] == masters[path[-1]])
     questions: list[tuple[int, str | None]] = [(s, None if is_fwd else ARP_REQUEST) for s in path]
     for switch, arp in questions if is_fwd else [*questions, (path[-1], ARP_REPLY)]:
         if (delays := situation.update_delays(switch)) is None:
             return []
-        if is_fwd and switch == path[-1]:
-            last = fwd_flow_setup([delays], tc_ms)
-            terms = last.switch_ms, last.leader_ms, last.majority_ms, last.processing_ms
+        if is_fwd and switch == reader:
+            step = fwd_flow_setup([delays], tc_ms)
+            terms = step.switch_ms, step.leader_ms, step.majority_ms, step.processing_ms
         else:
             terms = (
                 2 * trips.switch * delays.switch_ms,
@@ -120,8 +123,7 @@ def _updates(
                 2 * trips.majority * delays.majority_ms,
                 tc_ms,
             )
-        master = situation.members[situation.setting.masters[switch]]
-        packet = arp or "echo request"
+        master, packet = situation.members[masters[switch]], arp or "echo request"
         updates.append(Update(f"s{switch + 1}", master, packet, *terms, measured_ms(switch, arp)))
     return updates
 

@@ -6,7 +6,7 @@ cd -P "$(dirname "$0")/.."
 
 BROWSER_PACKAGES=(chromium fonts-dejavu-core)
 NETEM_PACKAGES=(busybox-static cpio kmod qemu-system-x86)
-TEST_PACKAGES=(git make openssh-client openssh-server)
+TEST_PACKAGES=(git openssh-client openssh-server)
 VENV_PACKAGES=(ca-certificates python3 python3-venv)
 PYTHON=${PYTHON:-/usr/bin/python3}
 

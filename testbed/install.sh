@@ -28,12 +28,14 @@ install_packages() {
     local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
     { as_root "${apt[@]}" update && as_root "${apt[@]}" install --no-install-recommends "${missing[@]}"; } >&2 ||
         fail "apt-get could not install them; its reason is above. Mend that and try again."
-    # Debian starts these for the whole machine, but every lab runs its own.
+    # Debian starts these for the whole machine, but every lab or test runs its own.
     for package in "${missing[@]}"; do
-        case $package in etcd-server | openvswitch-switch)
+        case $package in etcd-server | openssh-server | openvswitch-switch)
+            local service=${package%-server}
+            service=${service/openssh/ssh}
             if [ -d /run/systemd/system ]; then
-                as_root systemctl disable --now "${package%-server}" >&2 ||
-                    echo "Warning: the service ${package%-server} is still enabled." >&2
+                as_root systemctl disable --now "$service" >&2 ||
+                    echo "Warning: the service $service is still enabled." >&2
             fi ;;
         esac
     done

@@ -1,6 +1,6 @@
 import pytest
 
-from analysis.breakdown import Situation
+from analysis.breakdown import Situation, _updates
 from experiments.live import InputError, up
 from experiments.live.planning import Wishes, of_placement, of_scenario
 from experiments.survey.planning import Setup
@@ -104,3 +104,20 @@ def test_a_prediction_counts_only_running_members(running, leader, trips, expect
         layout.network, setting, layout.members, leader, running, RoundTrips(*trips), "reference"
     )
     assert situation.update_delays(5) == expected
+
+
+@pytest.mark.parametrize(
+    ("masters", "leader_ms"), [([0, 0, 0], [132, 0, 0]), ([0, 2, 2], [0, 0.5, 0])]
+)
+def test_fwd_reads_where_the_destinations_master_first_meets_the_packet(masters, leader_ms):
+    layout = scenario("TPC")
+    situation = Situation(
+        layout.network,
+        layout.setting(masters),
+        layout.members,
+        1,
+        [0, 1, 2],
+        RoundTrips(1, 0, 0),
+        "fwd",
+    )
+    assert [u.leader_ms for u in _updates([0, 1, 2], situation, 1, lambda *_: None)] == leader_ms

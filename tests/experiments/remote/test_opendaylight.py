@@ -3,7 +3,6 @@
 import base64
 import io
 import json
-import os
 import tarfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -38,9 +37,7 @@ def check_logins(namespace, port, password):
             ask(*where, "admin")
 
 
-@pytest.mark.skipif(
-    "QUORUMLAB_TEST_SLOW" not in os.environ, reason="boots two clusters: set QUORUMLAB_TEST_SLOW"
-)
+@pytest.mark.slow
 def test_a_run_is_confined_to_its_addresses_and_its_password(machines, tmp_path):
     machines.set_distance(20)
     out, inventory = tmp_path / "run", machines.inventory(tmp_path / "machines.yaml")
