@@ -17,7 +17,7 @@ SIDE_BY_SIDE := -n 4 --dist loadgroup
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-untimed test-timed test-odl test-onos test-netem test-slow soak lint benchmark benchmark-placement clean
+.PHONY: help setup venv experiment validate reproduce doctor test test-side-by-side test-pure test-browser test-lab test-live test-untimed test-timed test-odl test-onos test-netem test-slow soak lint benchmark benchmark-placement clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -41,10 +41,12 @@ reproduce: venv ## Redraw the paper's placement figures, with its numbers beside
 doctor: setup ## Check this machine with a tiny real lab
 	@$(BIN)/quorumlab doctor
 
-test: setup ## The tests of ryu labs, and all that need no lab
+test: test-lab test-side-by-side test-timed ## The tests of ryu labs, and all that need no lab
+
+# The next two and test-untimed, sharing the processors.
+test-side-by-side: setup
 	@scripts/setup.sh browser tests
 	$(BIN)/pytest $(SIDE_BY_SIDE) -m 'untimed or browser or $(PURE)' $(WITH_DOCTESTS)
-	@$(MAKE) --no-print-directory test-lab test-timed
 
 test-pure: venv ## Of those, the ones that need no lab
 	$(BIN)/pytest -m '$(PURE)' $(WITH_DOCTESTS)

@@ -48,7 +48,10 @@ def carry_out(command, folder, **variables):
     )
     said = f"$ {command.line}\n{done.stdout}"
     assert not re.search("^Error:|Traceback|stopped early|command not found", said, re.M), said
-    if _MEASURING.match(command.line) and "--dry-run" not in command.line:
+    if _MEASURING.match(command.line) and "--dry-run" not in [
+        *command.line.split(),
+        variables.get("ARGS"),
+    ]:
         assert re.search(r"\(δ = \d", said), said
         assert (folder / re.findall("^Report: (.*)", said, re.M)[0]).is_file(), said
     else:

@@ -13,6 +13,8 @@ SHORTENED = {
     "make experiment SCENARIO=mine.yaml": ONE_TRIAL,
     "make validate TOPOLOGY=highwinds": "--placements 1 --repeats 1",
     "make reproduce": "--quick",
+    # The fifth exercise runs it whole.
+    "make experiment SCENARIO=FAILOVER": "--dry-run",
 }
 # The first is what runs this, and tests/controllers/odl/test_runs.py types the second.
 ELSEWHERE = ["make test", "make experiment SCENARIO=TPC CONTROLLER=odl"]

@@ -8,6 +8,8 @@ mount -t tmpfs tmpfs /changes
 mkdir /changes/upper /changes/work
 mount -t overlay -o lowerdir=/lower,upperdir=/changes/upper,workdir=/changes/work overlay /host
 mount -t proc proc /host/proc
+# netem releases a burst at once after the emulator has been held up, which no real processor is.
+echo 10000 >/host/proc/sys/net/core/netdev_max_backlog
 mount -t sysfs sysfs /host/sys
 mount -t devtmpfs devtmpfs /host/dev
 mkdir -p /host/dev/pts
