@@ -54,6 +54,11 @@ class LiveLab:
         self._wanted = [layout.members[master] for master in layout.masters]
         self._flows = 0
         self.members, self.switches = tuple(layout.members), tuple(layout.switches)
+        if not self._behaviour.is_loop_free and len(layout.links_ms) >= len(self.switches):
+            progress(
+                f"{layout.name} has cycles. If your application floods around them, one ping "
+                "starts a storm that lasts until the lab ends."
+            )
         if out:
             results_folder.check_unused(out)
         settings = measuring.prepare(layout)

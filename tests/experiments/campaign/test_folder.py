@@ -135,3 +135,15 @@ def test_a_parcel_cannot_write_outside_its_run(tmp_path, name):
     with pytest.raises(LabError, match="not within"):
         parcels.unpack(buffer.getvalue(), run)
     assert [*tmp_path.iterdir(), *run.iterdir()] == [run, run / "link"]
+
+
+def test_a_directory_of_format_1_is_still_finished_and_merges_the_same(quorumlab, tmp_path):
+    saved = SAVED.with_name("campaign-directory-format-1")
+    shutil.copytree(saved, tmp_path / "out")
+    (tmp_path / "tiny.yaml").write_text("format: 1\nscenarios: [TPC]\nswitches: [3]\nrepeats: 2\n")
+    done = quorumlab("campaign", "tiny.yaml", "--out", "out", "--json")
+    assert (done.returncode, "starts" in done.stderr) == (0, False), done.stderr
+    [then], [now] = (
+        json.loads(t)["rows"] for t in ((saved / "campaign.json").read_text(), done.stdout)
+    )
+    assert then.items() <= now.items()
