@@ -4,7 +4,8 @@
 set -euo pipefail
 cd -P "$(dirname "$0")/.."
 
-BROWSER_PACKAGES=(chromium fonts-dejavu-core)
+# libatomic1 is for the Node.js that Playwright brings.
+BROWSER_PACKAGES=(chromium fonts-dejavu-core libatomic1)
 NETEM_PACKAGES=(busybox-static cpio kmod qemu-system-x86)
 TEST_PACKAGES=(git openssh-client openssh-server)
 VENV_PACKAGES=(ca-certificates python3 python3-venv)
