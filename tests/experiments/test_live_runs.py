@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import shutil
+import time
 
 import pytest
 
@@ -25,9 +26,10 @@ def quickest_update_ms(directory):
 
 def until_sound(run):
     """A busy machine rightly gives exit 3, which says to measure again. Any other status stands."""
-    for _ in range(3):
-        if (done := run()).returncode != 3:
-            break
+    # A shared host can hold the processors up for minutes on end.
+    end = time.monotonic() + 480
+    while (done := run()).returncode == 3 and time.monotonic() < end:
+        pass
     return done
 
 

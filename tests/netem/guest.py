@@ -73,6 +73,7 @@ def run_in_guest(kernel, folder, commands, deadline_s):
     for name, command in commands.items():
         stem = f"/run/out/{name}"
         script.append(f"{shlex.join(command)} >{stem}.out 2>{stem}.err; echo $? >{stem}.status")
+        script.append(f"echo {name} ended at $(cat /proc/uptime)")
     (out / "job.sh").write_text("\n".join(script) + "\n")
     shares = "security_model=none,multidevs=remap"
     with (folder / "console.log").open("w") as console:
