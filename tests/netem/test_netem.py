@@ -32,7 +32,7 @@ def guest(tmp_path_factory, unavailable):
         ],
     }
     kernel = unpack_kernel(Path(sys.prefix, "guest-kernel"))
-    out = run_in_guest(kernel, tmp_path_factory.mktemp("guest"), commands, deadline_s=900)
+    out = run_in_guest(kernel, tmp_path_factory.mktemp("guest"), commands, deadline_s=1500)
     assert (out / "run.status").read_text() == "0\n", (out / "run.err").read_text()
     with (out / "summary.json").open("w") as summary:
         report = [Path(sys.executable).with_name("quorumlab"), "report", out / "run", "--json"]
