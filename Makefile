@@ -10,14 +10,12 @@ export SCENARIO CONTROLLER PROFILE TOPOLOGY
 BIN := .venv/bin
 # Tests in a lab run as root, and must leave no files of root's in the checkout.
 PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
-PURE := not (browser or lab or live or vm or odl or onos)
-WITH_DOCTESTS := --doctest-modules tests topologies placement analysis
 # Labs mostly wait, so more of them than processors run side by side.
 SIDE_BY_SIDE := -n 4 --dist loadgroup
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help setup venv experiment validate reproduce doctor test test-side-by-side test-pure test-browser test-lab test-live test-untimed test-timed test-odl test-onos test-netem test-slow soak lint benchmark benchmark-placement clean
+.PHONY: help setup venv experiment validate reproduce doctor test test-pure test-browser test-lab test-live test-untimed test-timed test-odl test-onos test-netem test-slow soak lint benchmark benchmark-placement clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -41,15 +39,10 @@ reproduce: venv ## Redraw the paper's placement figures, with its numbers beside
 doctor: setup ## Check this machine with a tiny real lab
 	@$(BIN)/quorumlab doctor
 
-test: test-lab test-side-by-side test-timed ## The tests of ryu labs, and all that need no lab
-
-# The next two and test-untimed, sharing the processors.
-test-side-by-side: setup
-	@scripts/setup.sh browser tests
-	$(BIN)/pytest $(SIDE_BY_SIDE) -m 'untimed or browser or $(PURE)' $(WITH_DOCTESTS)
+test: test-lab test-pure test-browser test-live ## The tests of ryu labs, and all that need no lab
 
 test-pure: venv ## Of those, the ones that need no lab
-	$(BIN)/pytest -m '$(PURE)' $(WITH_DOCTESTS)
+	$(BIN)/pytest -m 'not (browser or lab or live or vm or odl or onos)' --doctest-modules tests topologies placement analysis
 
 test-browser: venv ## The pages, in Chromium
 	@scripts/setup.sh browser
@@ -84,7 +77,7 @@ test-netem: setup ## A short experiment on netem, in a QEMU guest with Debian's 
 	@scripts/setup.sh netem
 	$(BIN)/pytest -m vm
 
-test-slow: setup ## OpenDaylight on SSH hosts, which is too long for CI (about 5 minutes)
+test-slow: setup ## OpenDaylight on SSH hosts, in a validation and with your own bundle; too long for CI
 	@scripts/setup.sh odl tests
 	$(BIN)/quorumlab image build odl
 	$(PYTEST_IN_LAB) -m slow

@@ -30,6 +30,7 @@ def carry_out(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_masters_move_between_placements(carry_out, tmp_path):
     asked = [planning.Asked(list(at), "1") for at in ("124", "134")]
     request = planning.ValidationRequest(
@@ -45,6 +46,7 @@ def test_masters_move_between_placements(carry_out, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_the_users_own_bundle_is_fingerprinted(carry_out, tmp_path):
     from controllers.odl import bundle, image
 
