@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import signal
 import subprocess
 from collections import defaultdict
@@ -115,10 +116,16 @@ def test_the_smallest_and_the_largest_cluster(quorumlab, tmp_path, members):
     ids=["reference", "mdo", "own application"],
 )
 def test_a_fingerprint_sees_the_round_trips(quorumlab, tmp_path, options, round_trips):
-    done = quorumlab("fingerprint", *options, "--repeats", "3", "--out", "run", "--json")
-    assert json.loads(done.stdout)["flow_setup"]["samples"] == 21
-    quickest = least(tmp_path / "run", "echo_ms", lambda row: row["setting"], "ping")
     raised = ["switch delay 20 ms", "leader delay 40 ms", "majority delay 20 ms"]
-    assert [round((quickest[name] - quickest["base"]) / 32) for name in raised] == round_trips
+    # A miss stands, unless the run itself says that the machine was busy and to measure again.
+    for _ in range(8):
+        shutil.rmtree(tmp_path / "run", ignore_errors=True)
+        done = quorumlab("fingerprint", *options, "--repeats", "3", "--out", "run", "--json")
+        assert json.loads(done.stdout)["flow_setup"]["samples"] == 21
+        quickest = least(tmp_path / "run", "echo_ms", lambda row: row["setting"], "ping")
+        counted = [round((quickest[name] - quickest["base"]) / 32) for name in raised]
+        if counted == round_trips or "The machine was busy" not in done.stdout + done.stderr:
+            break
+    assert counted == round_trips
     packet_ins = least(tmp_path / "run", "packet_ins", lambda row: "any", "ping")
     assert packet_ins == {"any": round_trips[0]}
