@@ -99,6 +99,9 @@ def fingerprint(
     ownership: Ownership = "sdo",
     switches: Annotated[str | None, option("N", "The line's length, 3 (default) to 36.")] = None,
     repeats: Annotated[str | None, option("N", "Flows at each setting; 5 by default.")] = None,
+    scale: Annotated[
+        str | None, option("N", "Make the delays N times longer (1 to 10), for a busy machine.")
+    ] = None,
     delays: Delays = None,
     out: Out = None,
     dry_run: DryRun = False,
@@ -114,7 +117,7 @@ def fingerprint(
         )
         setup = Setup(controller or "ryu", extras, ownership.casefold(), delays or "auto")
         output = command.Output(out, dry_run, as_json)
-        raise typer.Exit(command.fingerprint(setup, switches, repeats, output))
+        raise typer.Exit(command.fingerprint(setup, switches, repeats, scale, output))
 
 
 @app.command()

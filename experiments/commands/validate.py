@@ -163,9 +163,12 @@ def validate(request: ValidationRequest, setup: Setup, output: Output) -> int:
     return carry_out(planning.plan_validation(request, setup, terminal.warn), output, _show_plan)
 
 
-def fingerprint(setup: Setup, switches: str | None, repeats: str | None, output: Output) -> int:
+def fingerprint(
+    setup: Setup, switches: str | None, repeats: str | None, scale: str | None, output: Output
+) -> int:
     if output.out:
         results_folder.check_unused(output.out)
     size = parsed("--switches", switches, parse_size, 3)
     count = parsed("--repeats", repeats, parse_repeats, 5)
-    return carry_out(planning.plan_fingerprint(setup, size, count), output, _show_plan)
+    factor = parsed("--scale", scale, whole_number("times", 1, 10), 1)
+    return carry_out(planning.plan_fingerprint(setup, size, count, factor), output, _show_plan)

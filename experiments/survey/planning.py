@@ -204,13 +204,14 @@ def _probing(delays: UpdateDelays, name: str, switches: int) -> Setting:
     )
 
 
-def plan_fingerprint(setup: Setup, switches: int, repeats: int) -> Survey:
-    settings = [_probing(_BASE, "base", switches)]
-    for term, base_ms in vars(_BASE).items():
+def plan_fingerprint(setup: Setup, switches: int, repeats: int, scale: int = 1) -> Survey:
+    base = {term: scale * base_ms for term, base_ms in vars(_BASE).items()}
+    settings = [_probing(UpdateDelays(**base), "base", switches)]
+    for term, base_ms in base.items():
         for step_ms in _STEPS_MS:
-            delays = UpdateDelays(**{**vars(_BASE), term: base_ms + step_ms})
-            name = f"{term.removesuffix('_ms')} delay {base_ms + step_ms} ms"
-            settings.append(_probing(delays, name, switches))
+            raised_ms = base_ms + scale * step_ms
+            name = f"{term.removesuffix('_ms')} delay {raised_ms} ms"
+            settings.append(_probing(UpdateDelays(**base | {term: raised_ms}), name, switches))
     line = load_topology(f"linear:{switches}")
     request = ValidationRequest(f"fingerprint-{setup.controller}", line, repeats=repeats)
     network, pairs = Network.of(line, has_delays=False), [(0, switches - 1)]

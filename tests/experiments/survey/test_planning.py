@@ -105,11 +105,15 @@ def test_the_knee_does_not_depend_on_the_units():
     assert knee([FrontierPoint((), *point) for point in points]).sw_ctr_ms == 3
 
 
-def test_a_fingerprint_varies_one_delay_at_a_time():
-    settings = planning.plan_fingerprint(planning.Setup(), 3, 1).settings
+@pytest.mark.parametrize("scale", [1, 4])
+def test_a_fingerprint_varies_one_delay_at_a_time(scale):
+    settings = planning.plan_fingerprint(planning.Setup(), 3, 1, scale).settings
     base, *varied = (vars(setting.update_delays(2)) for setting in settings)
-    changed = [[term for term in base if each[term] != base[term]] for each in varied]
-    assert changed == [[term] for term in base for _ in range(2)]
+    assert list(base.values()) == [4 * scale, 24 * scale, 4 * scale]
+    raised = [
+        {term: ms - base[term] for term, ms in each.items() if ms != base[term]} for each in varied
+    ]
+    assert raised == [{term: step_ms * scale} for term in base for step_ms in (8, 16)]
 
 
 @pytest.mark.parametrize(
