@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 
+from analysis.results import Point, RunResult
 from analysis.run_directory import RunDirectory
 from controllers.capabilities import behaviour_of
 from controllers.registry import find_kind
@@ -69,6 +70,19 @@ def _requirements(controller: str) -> Iterator[Finding]:
             yield _examine("root", partial(_root, behaviour_of(kind, {}).needs_root))
 
 
+def _describe_flow(result: RunResult, point: Point) -> str:
+    worst_ms = max(
+        abs((delay.measured_ms or 0) - delay.asked_ms)
+        for trial in result.measurements.trials
+        for delay in trial.record.after.delays
+    )
+    return (
+        f"3 switches and 3 {result.manifest.controller} members set up a flow in "
+        f"{point.measured.mean:.1f} ms (predicted {point.predicted.total_ms:.1f}); delays by "
+        f"{result.manifest.attempts[0].delay_backend}, within {worst_ms:.3f} ms."
+    )
+
+
 def _tiny_lab(controller: str) -> str:
     scenarios = planning.override(load_scenarios(["TMC"], terminal.warn), None, "3", "3")
     manifest = planning.new_manifest(
@@ -81,19 +95,12 @@ def _tiny_lab(controller: str) -> str:
         measuring.measure(run, settings)
         result = run.analyse()
     # Three trials cannot judge the model, only whether the lab is sound.
-    if faults := result.scenarios[0].faults:
-        raise LabError(" ".join(faults))
-    point, attempt = result.scenarios[0].points[0], result.manifest.attempts[0]
-    worst_ms = max(
-        abs((delay.measured_ms or 0) - delay.asked_ms)
-        for trial in result.measurements.trials
-        for delay in trial.record.after.delays
-    )
-    return (
-        f"3 switches and 3 {controller} members set up a flow in {point.measured.mean:.1f} ms "
-        f"(predicted {point.predicted.total_ms:.1f}); delays by {attempt.delay_backend}, "
-        f"within {worst_ms:.3f} ms. {' '.join(result.warnings)}"
-    ).strip()
+    [judged] = result.scenarios
+    found = [_describe_flow(result, point) for point in judged.points]
+    detail = " ".join([*found, *judged.faults, *result.warnings])
+    if judged.faults:
+        raise LabError(detail)
+    return detail
 
 
 def doctor(controller: str, as_json: bool) -> int:
