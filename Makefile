@@ -59,8 +59,7 @@ test-untimed: setup ## The README, the exercises, the wheel, and others that any
 	$(BIN)/pytest $(SIDE_BY_SIDE) -m untimed
 
 test-timed: setup ## Those that count round trips
-	$(BIN)/pytest -n 3 -m 'live and not (untimed or calm or odl or onos)'
-	$(BIN)/pytest -m calm
+	$(BIN)/pytest $(SIDE_BY_SIDE) -m 'live and not (untimed or odl or onos)'
 
 test-odl: setup ## Tests of OpenDaylight and its containers; builds the image
 	@scripts/setup.sh odl tests

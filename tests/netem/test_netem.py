@@ -55,8 +55,8 @@ def test_each_update_crosses_the_long_link_twice_and_no_more(guest):
         role: min(float(row["measured_ms"]) for row in rows if row["role"] == role)
         for role in ("baseline", "judged")
     }
-    assert quickest["judged"] > 4 * 132
-    assert quickest["judged"] - quickest["baseline"] == pytest.approx(4 * 131.5, rel=0.35)
+    assert quickest["judged"] > 4 * 400
+    assert quickest["judged"] - quickest["baseline"] == pytest.approx(4 * 399.5, rel=0.35)
 
 
 def test_each_direction_has_its_own_delay(guest):
@@ -65,7 +65,7 @@ def test_each_direction_has_its_own_delay(guest):
     for delay in (d for t in trials for when in ("before", "after") for d in t[when]["delays"]):
         key = delay["source"], delay["target"], delay["asked_ms"]
         least[key] = min(least.get(key, 1e9), delay["measured_ms"])
-    assert sum(asked == 66 for *_, asked in least) == 8
+    assert sum(asked == 200 for *_, asked in least) == 8
     assert least == {key: pytest.approx(key[2], abs=3) for key in least}
 
 

@@ -13,6 +13,7 @@ import pytest
 from testbed import delay_backends, delay_probe
 from testbed.control_network import ControlNetwork
 from testbed.namespaces import Namespace
+from topologies.delays import is_faithful
 from topologies.errors import InputError, LabError
 
 pytestmark = pytest.mark.lab
@@ -40,6 +41,15 @@ def test_any_backend_gives_each_direction_its_delay_and_changes_it_in_place(cont
         measured = least_delays(control)
         assert len(measured) == 6
         assert measured == {(i, j): pytest.approx(delays[i][j], abs=12) for i, j in measured}
+
+
+@pytest.mark.parametrize("delay_ms", [0.25, 66])
+def test_a_delay_can_be_kept_to_its_tolerance(control, delay_ms):
+    control.set_delays(uniform(delay_ms))
+    with control._routes([(1, 2)]) as routes:
+        [delays_ms] = delay_probe.probe(routes, 2000, 5).values()
+    # A busy machine can make most probes late, but not every one.
+    assert any(is_faithful(delay_ms, each) for each in delays_ms)
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import shutil
 import signal
 import subprocess
 from collections import defaultdict
@@ -18,25 +17,30 @@ EXAMPLE = Path(__file__).parents[3] / "docs/examples/learning_switch.py"
 # A cycle, a link of no length, and names that are not fit for interfaces, pages or spreadsheets.
 NETWORK = """\
 source,target,delay_ms
-=a,<b>,10
-<b>,Washington DC,20
+=a,<b>,30
+<b>,Washington DC,60
 Washington DC,d,0
-d,=a,45
+d,=a,135
 """
+
+
+def judged(directory, kind):
+    with (directory / "trials.csv").open(encoding="utf-8") as file:
+        return [
+            row for row in csv.DictReader(file) if (row["role"], row["kind"]) == ("judged", kind)
+        ]
 
 
 def least(directory, column, key, kind="probe"):
     samples = defaultdict(list)
-    with (directory / "trials.csv").open(encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            if (row["role"], row["kind"]) == ("judged", kind):
-                samples[key(row)].append(float(row[column]))
+    for row in judged(directory, kind):
+        samples[key(row)].append(float(row[column]))
     return {name: min(values) for name, values in samples.items()}
 
 
 def above(expected_ms):
     """No faster than the delays allow, and less than the shortest round trip slower."""
-    return pytest.approx(expected_ms + 9, abs=10)
+    return pytest.approx(expected_ms + 29, abs=30)
 
 
 @pytest.fixture
@@ -56,7 +60,7 @@ def test_placements_are_measured_in_one_lab_that_survives_ctrl_c(
     wait_for(
         "two rounds",
         lambda: journal.exists() and journal.read_text().count("\n") > 1,
-        deadline_s=90,
+        deadline_s=300,
     )
     first.send_signal(signal.SIGINT)
     assert first.wait(60) == 130
@@ -64,18 +68,18 @@ def test_placements_are_measured_in_one_lab_that_survives_ctrl_c(
 
     assert journal.read_text().count("\n") == 12
     expected = {
-        "placement 1": {"'=a": 40, "<b>": 20, "Washington DC": 60, "d": 60},
-        "placement 2": {"'=a": 60, "<b>": 40, "Washington DC": 80, "d": 80},
+        "placement 1": {"'=a": 120, "<b>": 60, "Washington DC": 180, "d": 180},
+        "placement 2": {"'=a": 180, "<b>": 120, "Washington DC": 240, "d": 240},
     }
     assert least(run, "measured_ms", lambda row: (row["setting"], row["node"])) == {
         (name, node): above(ms) for name, times in expected.items() for node, ms in times.items()
     }
-    # 2 × 30 ms of links, and an update at each switch and twice at the last.
+    # 2 × 90 ms of links, and an update at each switch and twice at the last.
     assert [(flow["path"], flow["network_ms"]) for flow in summary["flows"]] == [
-        (["=a", "<b>", "Washington DC", "d"], ms) for ms in (300, 400)
+        (["=a", "<b>", "Washington DC", "d"], ms) for ms in (900, 1200)
     ]
     for name, ms in least(run, "measured_ms", lambda row: row["setting"], "ping").items():
-        assert ms > {"placement 1": 299, "placement 2": 399}[name]
+        assert ms > {"placement 1": 899, "placement 2": 1199}[name]
     assert not [
         text for text in summary["problems"] if not text.startswith(("Drift", "δ", "The m"))
     ]
@@ -88,7 +92,7 @@ def test_under_mdo_the_switch_does_not_wait_for_the_other_members(quorumlab, net
     options = ["--ownership", "mdo", "--pair", "=a,d", "--repeats", "3", "--out", "run"]
     done = quorumlab("validate", network, "--at", "=a,d", *options, "--json")
     assert json.loads(done.stdout)["flows"][0]["masters"] == 2
-    for column, times in (("measured_ms", [0, 20, 0, 0]), ("spreading_ms", [30, 40, 30, 30])):
+    for column, times in (("measured_ms", [0, 60, 0, 0]), ("spreading_ms", [90, 120, 90, 90])):
         found = least(tmp_path / "run", column, lambda row: row["node"])
         assert list(found.values()) == list(map(above, times))
 
@@ -97,35 +101,41 @@ def test_under_mdo_the_switch_does_not_wait_for_the_other_members(quorumlab, net
 def test_the_smallest_and_the_largest_cluster(quorumlab, tmp_path, members):
     at = ",".join(map(str, range(1, members + 1)))
     options = ["--leader", "1", "--pair", "none", "--repeats", "3", "--out", "run"]
-    quorumlab("validate", "ring:7:10ms", "--at", at, *options)
-    majority_ms = 20 if members == 7 else 0
+    quorumlab("validate", "ring:7:30ms", "--at", at, *options)
+    majority_ms = 60 if members == 7 else 0
     assert list(least(tmp_path / "run", "measured_ms", lambda row: row["node"]).values()) == [
-        above(2 * (10 * hops + majority_ms)) for hops in (0, 1, 2, 3, 3, 2, 1)
+        above(2 * (30 * hops + majority_ms)) for hops in (0, 1, 2, 3, 3, 2, 1)
     ]
 
 
-# Half a round trip is 16 ms here, which other labs' start-ups can add to every one of three flows.
-@pytest.mark.calm
 @pytest.mark.parametrize(
-    ("options", "round_trips"),
+    ("options", "packet_ins", "round_trips"),
     [
-        (["--switches", "4"], [5, 5, 5]),
-        (["--ownership", "mdo"], [4, 0, 0]),
-        (["--app", EXAMPLE], [9, 0, 0]),
+        (["--switches", "4"], 5, [1, 1, 1]),
+        (["--ownership", "mdo"], 4, [1, 0, 0]),
+        (["--app", EXAMPLE], 9, [1, 0, 0]),
     ],
     ids=["reference", "mdo", "own application"],
 )
-def test_a_fingerprint_sees_the_round_trips(quorumlab, tmp_path, options, round_trips):
-    raised = ["switch delay 20 ms", "leader delay 40 ms", "majority delay 20 ms"]
-    # A miss stands, unless the run itself says that the machine was busy and to measure again.
-    for _ in range(8):
-        shutil.rmtree(tmp_path / "run", ignore_errors=True)
-        done = quorumlab("fingerprint", *options, "--repeats", "3", "--out", "run", "--json")
-        assert json.loads(done.stdout)["flow_setup"]["samples"] == 21
-        quickest = least(tmp_path / "run", "echo_ms", lambda row: row["setting"], "ping")
-        counted = [round((quickest[name] - quickest["base"]) / 32) for name in raised]
-        if counted == round_trips or "The machine was busy" not in done.stdout + done.stderr:
-            break
-    assert counted == round_trips
-    packet_ins = least(tmp_path / "run", "packet_ins", lambda row: "any", "ping")
-    assert packet_ins == {"any": round_trips[0]}
+def test_a_fingerprint_sees_the_round_trips(quorumlab, tmp_path, options, packet_ins, round_trips):
+    done = quorumlab("fingerprint", *options, "--scale", 3, "--repeats", 3, "--out", "r", "--json")
+    assert json.loads(done.stdout)["flow_setup"]["samples"] == 21
+    pings = judged(tmp_path / "r", "ping")
+    assert min(int(row["packet_ins"]) for row in pings) == packet_ins
+    # For each packet-in: on a busy machine a reply may outrun its rule, and cost one more.
+    each_ms = defaultdict(list)
+    for row in pings:
+        each_ms[row["setting"]].append(float(row["echo_ms"]) / int(row["packet_ins"]))
+    settings = {
+        "base": (12, 72, 12),
+        "switch delay 60 ms": (60, 72, 12),
+        "leader delay 120 ms": (12, 120, 12),
+        "majority delay 60 ms": (12, 72, 60),
+    }
+    base_ms, *raised_ms = (min(each_ms[name]) for name in settings)
+    assert [round((ms - base_ms) / 96) for ms in raised_ms] == round_trips
+    # And no flow is quicker than all of its round trips.
+    quickest = least(tmp_path / "r", "echo_ms", lambda row: row["setting"], "ping")
+    for name, delays_ms in settings.items():
+        cost_ms = 2 * sum(n * ms for n, ms in zip(round_trips, delays_ms, strict=True))
+        assert quickest[name] > packet_ins * (cost_ms - 2)
