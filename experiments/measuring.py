@@ -40,6 +40,16 @@ def prepare(plan: Plan, gateway: str = "") -> Mapping[str, str]:
 
 def measure(run: Run, settings: Mapping[str, str]) -> None:
     """Run the missing trials, showing progress and the results so far."""
+    full_disk.require_room(run.directory.path)
+    try:
+        _follow_lab(run, settings)
+    except LabError:
+        # A full disk stops a lab in many ways, and no log can say so.
+        full_disk.require_room(run.directory.path)
+        raise
+
+
+def _follow_lab(run: Run, settings: Mapping[str, str]) -> None:
     from experiments.launcher import lab_events  # Needs Linux.
 
     refresh_at = time.monotonic() + _FIRST_REFRESH_S
@@ -95,7 +105,6 @@ def _minding_the_disk(run: Run) -> AbstractContextManager[None]:
 
 def _finish(run: Run, settings: Mapping[str, str], as_json: bool) -> int:
     path = run.directory.path
-    full_disk.require_room(path)
     terminal.note(f"Measuring into {path}; about {max(1, round(run.expected_s() / 60))} min.")
     going_on = f"To go on: {_resuming(run)}"
     try:
@@ -108,8 +117,6 @@ def _finish(run: Run, settings: Mapping[str, str], as_json: bool) -> int:
             terminal.note(going_on)
         return INTERRUPTED
     except LabError as error:
-        # A full disk stops a lab in many ways, and no log can say so.
-        full_disk.require_room(path)
         status = run.conclude(as_json, failure=f"The run stopped early. {error}")
         terminal.note(going_on)
         return status

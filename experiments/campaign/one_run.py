@@ -10,7 +10,7 @@ from analysis.campaign import save_summary
 from analysis.records import Manifest
 from analysis.run_directory import RunDirectory
 from analysis.survey.records import Survey
-from experiments import full_disk, measuring, terminal
+from experiments import measuring, terminal
 from experiments.run_kinds import Run, open_run
 from experiments.survey.planning import require_memory
 from topologies.errors import InputError, LabError, QuorumlabError
@@ -45,12 +45,9 @@ def _complete(directory: RunDirectory) -> None:
     with locks.held_by_command(directory):
         if not run.is_complete():
             settings = prepare(run.plan())
-            full_disk.require_room(directory.path)
             try:
                 measuring.measure(run, settings)
             except LabError as error:
-                # A full disk stops a lab in many ways, and no log can say so.
-                full_disk.require_room(directory.path)
                 _conclude(run, f"The run stopped early. {error}")
                 raise
         _conclude(run, None)
