@@ -45,6 +45,16 @@ def log_file(name: str) -> Path:
     return isolation.SCRATCH / name
 
 
+def exercise(lab: Lab) -> None:
+    """Some work, so that the members' peak memory is that of a run."""
+    wiring = Wiring.line(SWITCHES)
+    with lab.switches(wiring, dict.fromkeys(wiring.switches, "F1")) as bench:
+        for _ in range(FLOWS):
+            if not bench.new_flow(1, SWITCHES, 60).answered:
+                sys.exit("A ping was not answered.")
+            bench.forget()
+
+
 def measure(settings: Mapping[str, str], *, tuned: bool) -> tuple[float, float]:
     """Seconds to boot, and megabytes; the tuned cluster's are taken after some work."""
     with ControlNetwork(MEMBERS) as control:
@@ -55,12 +65,7 @@ def measure(settings: Mapping[str, str], *, tuned: bool) -> tuple[float, float]:
             lab.boot()
             boot_s = time.monotonic() - started
             if tuned:
-                wiring = Wiring.line(SWITCHES)
-                with lab.switches(wiring, dict.fromkeys(wiring.switches, "F1")) as bench:
-                    for _ in range(FLOWS):
-                        if not bench.new_flow(1, SWITCHES, 60).answered:
-                            sys.exit("A ping was not answered.")
-                        bench.forget()
+                exercise(lab)
             return boot_s, peak_mb()
         finally:
             lab.cluster.stop()

@@ -6,11 +6,10 @@ The end points and the work are those of `benchmarks.odl_boot`. There is no targ
 """
 
 import statistics
-import sys
 import time
 from pathlib import Path
 
-from benchmarks.odl_boot import FLOWS, MEMBERS, SWITCHES, log_file
+from benchmarks.odl_boot import MEMBERS, exercise, log_file
 from benchmarks.running import move_into_lab
 from controllers.protocol import ClusterContext
 from controllers.ryu.kind import RyuKind
@@ -18,7 +17,6 @@ from experiments.lab import Lab
 from testbed import isolation
 from testbed.control_network import ControlNetwork
 from testbed.namespaces import Namespace
-from topologies.wiring import Wiring
 
 # Raft's election timeouts are random.
 BOOTS = 5
@@ -45,13 +43,8 @@ def main() -> None:
             started = time.monotonic()
             lab.boot()
             boots_s.append(time.monotonic() - started)
-        wiring = Wiring.line(SWITCHES)
-        with lab.switches(wiring, dict.fromkeys(wiring.switches, "F1")) as bench:
-            for _ in range(FLOWS):
-                if not bench.new_flow(1, SWITCHES, 60).answered:
-                    sys.exit("A ping was not answered.")
-                bench.forget()
-            largest_mb = max(peak_mb(control.namespace(member)) for member in MEMBERS)
+        exercise(lab)
+        largest_mb = max(peak_mb(control.namespace(member)) for member in MEMBERS)
         lab.cluster.stop()
     spread = f"{min(boots_s):.1f} to {max(boots_s):.1f}"
     print(
