@@ -169,7 +169,7 @@ def _judge(
             doubts.append(
                 f"δ of {scenario.name} is {error:.1%}, but its trials are too few or too "
                 f"scattered to tell that from the tolerance of {100 * scenario.tolerance:g}%. "
-                "Raise --repeats."
+                "Raise --repeats, or `repeats` in the file."
             )
     return ScenarioResult(scenario, points, error, faults, doubts)
 

@@ -222,7 +222,8 @@ def validate(measurements: SurveyMeasurements, failure: str | None = None) -> Va
         if least <= survey.tolerance:
             problems.append(
                 f"δ is {error:.1%}, but the probes are too few or too scattered to tell that "
-                f"from the tolerance of {100 * survey.tolerance:g}%. Raise --repeats."
+                f"from the tolerance of {100 * survey.tolerance:g}%. "
+                "Raise --repeats, or `repeats` in the file."
             )
     warnings = [*filter(None, [failure]), *measurements.warnings, *measurements.overload]
     warnings = [text for text in dict.fromkeys(warnings) if text not in problems]
