@@ -6,6 +6,7 @@ import time
 import pytest
 
 from controllers.odl.kind import OdlKind
+from testbed.network import Network
 from testbed.waiting import wait_for
 from topologies.errors import LabError
 from topologies.wiring import Wiring
@@ -58,6 +59,23 @@ def test_no_packet_is_forwarded_before_a_majority_has_its_sighting(lab):
         assert bench.new_flow(1, 3, 30).answered
         assert time.monotonic() - started > 4 * 0.1
         lab.control.set_delays([[0.25] * 6] * 6)
+
+
+def test_a_switch_that_was_not_taken_is_connected_again(lab, monkeypatch):
+    connect, calls = Network.connect, []
+
+    def connect_all_but_one_at_first(network, members):
+        if members.get(2):
+            calls.append(members)
+            members = {**members, 2: []} if len(calls) == 1 else members
+        connect(network, members)
+
+    monkeypatch.setattr(Network, "connect", connect_all_but_one_at_first)
+    monkeypatch.setattr("controllers.odl.cluster._RECONNECT_AFTER_S", 5)
+    masters = dict.fromkeys([1, 2, 3], "a")
+    with lab.switches(Wiring.line(3), masters) as bench:
+        assert (lab.cluster.masters(), len(calls) > 1) == (masters, True)
+        assert bench.new_flow(1, 3, 30).answered
 
 
 def test_a_member_has_no_interface_but_the_labs_and_no_port_outside(lab):
