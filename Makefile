@@ -76,7 +76,7 @@ test-netem: setup ## A short experiment on netem, in a QEMU guest with Debian's 
 	@scripts/setup.sh netem
 	$(BIN)/pytest -m vm
 
-test-slow: setup ## OpenDaylight on SSH hosts, in a validation and with your own bundle; too long for CI
+test-slow: setup ## OpenDaylight on SSH hosts, in a validation, in a failover and with your own bundle; too long for CI
 	@scripts/setup.sh odl tests
 	$(BIN)/quorumlab image build odl
 	$(PYTEST_IN_LAB) -m slow

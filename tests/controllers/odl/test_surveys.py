@@ -13,7 +13,7 @@ from tests.experiments.survey.test_live_surveys import least
 from tests.experiments.test_trial_loop import Silent
 from topologies import load_topology
 
-pytestmark = [pytest.mark.lab, pytest.mark.odl]
+pytestmark = [pytest.mark.lab, pytest.mark.odl, pytest.mark.slow]
 
 
 @pytest.fixture
@@ -30,7 +30,6 @@ def carry_out(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.slow
 def test_masters_move_between_placements(carry_out, tmp_path):
     asked = [planning.Asked(list(at), "1") for at in ("124", "134")]
     request = planning.ValidationRequest(
@@ -46,7 +45,6 @@ def test_masters_move_between_placements(carry_out, tmp_path):
     }
 
 
-@pytest.mark.slow
 def test_the_users_own_bundle_is_fingerprinted(carry_out, tmp_path):
     from controllers.odl import bundle, image
 
