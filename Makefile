@@ -10,8 +10,6 @@ export SCENARIO CONTROLLER PROFILE TOPOLOGY
 BIN := .venv/bin
 # Tests in a lab run as root, and must leave no files of root's in the checkout.
 PYTEST_IN_LAB := $(BIN)/python -m testbed.isolation pytest -p no:cacheprovider
-# Labs mostly wait, so more of them than processors run side by side.
-SIDE_BY_SIDE := -n 4 --dist loadgroup
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
@@ -54,12 +52,13 @@ test-lab: setup ## The testbed and the controllers, inside a lab
 
 test-live: test-untimed test-timed ## Real labs through the command line: the next two
 
+# Labs mostly wait, so more of them than processors run side by side.
 test-untimed: setup ## The README, the exercises, the wheel, and others that any load allows
 	@scripts/setup.sh tests
-	$(BIN)/pytest $(SIDE_BY_SIDE) -m untimed
+	$(BIN)/pytest -n 4 --dist loadgroup -m untimed
 
 test-timed: setup ## Those that count round trips
-	$(BIN)/pytest $(SIDE_BY_SIDE) -m 'live and not (untimed or odl or onos)'
+	$(BIN)/pytest -n 3 -m 'live and not (untimed or odl or onos)'
 
 test-odl: setup ## Tests of OpenDaylight and its containers; builds the image
 	@scripts/setup.sh odl tests

@@ -10,7 +10,7 @@ from tests.experiments.remote.machines import FIRST_PORT, HOSTS, USER
 
 pytestmark = pytest.mark.lab
 
-REAL_MS, ADDED_MS = 30, 18
+REAL_MS, ADDED_MS = 20, 12
 ADDED = f"""
 added_delays:
   - {{between: [switches, turin], delay: {ADDED_MS} ms}}

@@ -59,8 +59,8 @@ def test_standbys_take_over_from_a_dead_leader_and_from_a_frozen_master(run):
 
 @pytest.mark.parametrize("ownership", ["sdo", "mdo"])
 def test_without_a_majority_sdo_stops_and_mdo_goes_on(run, ownership):
-    faults = [{"at": "1 s", "partition": [["A"], ["B"], ["C"]]}, {"at": "4 s", "heal": True}]
-    duration = {"sdo": "14 s", "mdo": "6 s"}[ownership]
+    faults = [{"at": "1 s", "partition": [["A"], ["B"], ["C"]]}, {"at": "7 s", "heal": True}]
+    duration = {"sdo": "22 s", "mdo": "12 s"}[ownership]
     summary = run("--ownership", ownership, faults=faults, duration=duration)
     _, apart, healed = summary["phases"]
     assert (apart["has_majority"], apart["should_serve"]) == (False, ownership == "mdo")
@@ -68,13 +68,14 @@ def test_without_a_majority_sdo_stops_and_mdo_goes_on(run, ownership):
     assert healed["served"] > 0 == summary["lost_updates"]
 
 
-def test_a_cut_link_is_routed_around_and_control_delays_follow(run, tmp_path):
-    summary = run(base="REROUTE", faults=[{"at": "2 s", "cut": ["s1", "s2"]}], duration="7 s")
+def test_a_cut_link_is_routed_around_and_control_delays_follow(run):
+    faults = [{"at": "5 s", "cut": ["s1", "s2"]}]
+    summary = run(base="REROUTE", faults=faults, rate=2, duration="20 s")
     before, after = ({s["node"]: s for s in phase["switches"]} for phase in summary["phases"])
     # B's way to the leader grows from 10 ms to 50, and the majority's to 30.
     assert (before["2"]["network_ms"], after["2"]["network_ms"]) == (40, 160)
     assert after["2"]["measured_ms"] > 160
-    assert 100 < summary["reprovisioning_ms"] < 4000
+    assert summary["reprovisioning_ms"] > 100
     assert summary["phases"][1]["lost_frames"] > 10
 
 

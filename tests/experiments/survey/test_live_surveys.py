@@ -17,10 +17,10 @@ EXAMPLE = Path(__file__).parents[3] / "docs/examples/learning_switch.py"
 # A cycle, a link of no length, and names that are not fit for interfaces, pages or spreadsheets.
 NETWORK = """\
 source,target,delay_ms
-=a,<b>,30
-<b>,Washington DC,60
+=a,<b>,60
+<b>,Washington DC,120
 Washington DC,d,0
-d,=a,135
+d,=a,270
 """
 
 
@@ -40,7 +40,7 @@ def least(directory, column, key, kind="probe"):
 
 def above(expected_ms):
     """No faster than the delays allow, and less than the shortest round trip slower."""
-    return pytest.approx(expected_ms + 29, abs=30)
+    return pytest.approx(expected_ms + 57, abs=60)
 
 
 @pytest.fixture
@@ -68,18 +68,18 @@ def test_placements_are_measured_in_one_lab_that_survives_ctrl_c(
 
     assert journal.read_text().count("\n") == 12
     expected = {
-        "placement 1": {"'=a": 120, "<b>": 60, "Washington DC": 180, "d": 180},
-        "placement 2": {"'=a": 180, "<b>": 120, "Washington DC": 240, "d": 240},
+        "placement 1": {"'=a": 240, "<b>": 120, "Washington DC": 360, "d": 360},
+        "placement 2": {"'=a": 360, "<b>": 240, "Washington DC": 480, "d": 480},
     }
     assert least(run, "measured_ms", lambda row: (row["setting"], row["node"])) == {
         (name, node): above(ms) for name, times in expected.items() for node, ms in times.items()
     }
-    # 2 × 90 ms of links, and an update at each switch and twice at the last.
+    # 2 × 180 ms of links, and an update at each switch and twice at the last.
     assert [(flow["path"], flow["network_ms"]) for flow in summary["flows"]] == [
-        (["=a", "<b>", "Washington DC", "d"], ms) for ms in (900, 1200)
+        (["=a", "<b>", "Washington DC", "d"], ms) for ms in (1800, 2400)
     ]
     for name, ms in least(run, "measured_ms", lambda row: row["setting"], "ping").items():
-        assert ms > {"placement 1": 899, "placement 2": 1199}[name]
+        assert ms > {"placement 1": 1797, "placement 2": 2397}[name]
     assert not [
         text for text in summary["problems"] if not text.startswith(("Drift", "δ", "The m"))
     ]
@@ -92,7 +92,7 @@ def test_under_mdo_the_switch_does_not_wait_for_the_other_members(quorumlab, net
     options = ["--ownership", "mdo", "--pair", "=a,d", "--repeats", "3", "--out", "run"]
     done = quorumlab("validate", network, "--at", "=a,d", *options, "--json")
     assert json.loads(done.stdout)["flows"][0]["masters"] == 2
-    for column, times in (("measured_ms", [0, 60, 0, 0]), ("spreading_ms", [90, 120, 90, 90])):
+    for column, times in (("measured_ms", [0, 120, 0, 0]), ("spreading_ms", [180, 240, 180, 180])):
         found = least(tmp_path / "run", column, lambda row: row["node"])
         assert list(found.values()) == list(map(above, times))
 
@@ -101,10 +101,10 @@ def test_under_mdo_the_switch_does_not_wait_for_the_other_members(quorumlab, net
 def test_the_smallest_and_the_largest_cluster(quorumlab, tmp_path, members):
     at = ",".join(map(str, range(1, members + 1)))
     options = ["--leader", "1", "--pair", "none", "--repeats", "3", "--out", "run"]
-    quorumlab("validate", "ring:7:30ms", "--at", at, *options)
-    majority_ms = 60 if members == 7 else 0
+    quorumlab("validate", "ring:7:60ms", "--at", at, *options)
+    majority_ms = 120 if members == 7 else 0
     assert list(least(tmp_path / "run", "measured_ms", lambda row: row["node"]).values()) == [
-        above(2 * (30 * hops + majority_ms)) for hops in (0, 1, 2, 3, 3, 2, 1)
+        above(2 * (60 * hops + majority_ms)) for hops in (0, 1, 2, 3, 3, 2, 1)
     ]
 
 
