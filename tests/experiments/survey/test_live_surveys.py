@@ -1,6 +1,5 @@
 """Real labs through the command. A busy machine only adds time, so these look at minima."""
 
-import csv
 import json
 import signal
 import subprocess
@@ -10,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from testbed.waiting import wait_for
+from tests.experiments.test_live_runs import rows
 
 pytestmark = pytest.mark.live
 
@@ -25,10 +25,7 @@ d,=a,270
 
 
 def judged(directory, kind):
-    with (directory / "trials.csv").open(encoding="utf-8") as file:
-        return [
-            row for row in csv.DictReader(file) if (row["role"], row["kind"]) == ("judged", kind)
-        ]
+    return [row for row in rows(directory) if row["kind"] == kind]
 
 
 def least(directory, column, key, kind="probe"):
